@@ -1,0 +1,43 @@
+"""Where was the animal between its fixes? Whole paths that respect the terrain.
+
+The names in ``__all__`` here and in ``movetrail.smc`` are public. Every other module is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from movetrail.errors import InputError, MovetrailWarning
+from movetrail.version import __version__
+
+if TYPE_CHECKING:
+    pass
+
+# Names load on first use, so that `import movetrail` and `--help` start at once.
+_HOMES = {
+    "CTCRW": "movement.ctcrw",
+    "Ensemble": "results.ensemble",
+    "Fit": "movement.fit",
+    "LandCover": "terrain.landcover",
+    "Preference": "terrain.preference",
+    "Sampler": "pipeline.settings",
+    "Track": "tracks.track",
+    "cross_validate": "pipeline.validation",
+    "estimate_preference": "pipeline.estimation",
+    "fit": "pipeline.fitting",
+    "open_ensemble": "results.ensemble",
+    "read_landcover": "terrain.reader",
+    "read_track": "tracks.reader",
+    "smooth": "pipeline.smoothing",
+}
+
+__all__ = ["InputError", "MovetrailWarning", "__version__"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'movetrail' has no attribute {name!r}")
+    return getattr(import_module(f"movetrail.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

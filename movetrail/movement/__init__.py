@@ -1,0 +1,1 @@
+"""The correlated random walk: transitions, Kalman likelihood, fitting and outliers."""

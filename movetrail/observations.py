@@ -1,0 +1,41 @@
+"""One animal's fixes as plain arrays: what the readers hand to the models."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from movetrail.units import HOUR
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Usable fixes of one animal in time order, in a metric CRS. Times may repeat."""
+
+    animal: str
+    rows: np.ndarray
+    """(n,) positions of these fixes in `Track.fixes`."""
+    time: np.ndarray
+    """(n,) int64 nanoseconds, UTC."""
+    xy: np.ndarray
+    """(n, 2) metres."""
+    cov: np.ndarray
+    """(n, 2, 2) error covariances in square metres, along the axes of the CRS."""
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @property
+    def hours(self) -> np.ndarray:
+        """Hours since the first fix."""
+        return (self.time - self.time[0]) / HOUR
+
+    @property
+    def intervals(self) -> np.ndarray:
+        """Nanoseconds between successive distinct fix times."""
+        steps = np.diff(self.time)
+        return steps[steps > 0]
+
+    def take(self, which: np.ndarray | slice) -> Self:
+        """Return the fixes picked by a mask, a slice or rising indices."""
+        return type(self)(self.animal, self.rows[which], self.time[which], self.xy[which], self.cov[which])

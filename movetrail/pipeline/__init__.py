@@ -1,0 +1,1 @@
+"""Joins tracks, terrain and movement: fitting, smoothing, estimation and validation."""

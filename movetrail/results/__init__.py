@@ -1,0 +1,1 @@
+"""The Ensemble, its summaries, its files and its pictures."""

@@ -1,0 +1,1 @@
+"""Files to LandCover: legends, preferences, the potential and routes round barriers."""

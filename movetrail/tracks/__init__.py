@@ -1,0 +1,1 @@
+"""Files to Track: columns, times and error models."""
