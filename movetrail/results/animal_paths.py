@@ -1,0 +1,149 @@
+"""One animal's share of an ensemble, read in pieces so that the draws never have to fit in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from movetrail.terrain.window import Bounds, Window
+from movetrail.units import HOUR
+
+if TYPE_CHECKING:
+    from movetrail.results.ensemble import Ensemble
+
+PIECE = 1_000_000
+"""The most positions (draws times points) that are worked on at once."""
+
+
+class Piece(NamedTuple):
+    """Some consecutive points of an animal, in every draw."""
+
+    points: slice
+    x: np.ndarray
+    y: np.ndarray
+
+
+class AnimalPaths:
+    """The draws of one animal. Points are counted from the animal's first."""
+
+    def __init__(self, ensemble: Ensemble, name: str, span: slice) -> None:
+        self.ensemble = ensemble
+        self.name = name
+        self.span = span
+        self.size: int = span.stop - span.start
+        self.draws: int = ensemble.data.sizes["draw"]
+        self.time: np.ndarray = ensemble.data["time"].values[span].astype("datetime64[ns]").view("int64")
+        self.segment: np.ndarray = ensemble.data["segment"].values[span]
+
+    @cached_property
+    def segments(self) -> list[slice]:
+        return runs(self.segment)
+
+    @cached_property
+    def hours(self) -> np.ndarray:
+        """The length of the step that leaves each point. None leaves the last point of a segment."""
+        return np.append(np.where(np.diff(self.segment) == 0, np.diff(self.time) / HOUR, 0.0), 0.0)
+
+    @cached_property
+    def time_shares(self) -> np.ndarray:
+        """Each point's share of the animal's time. Points count equally if no two of them are joined."""
+        total = self.hours.sum()
+        return self.hours / total if total > 0 else np.full(self.size, 1 / self.size)
+
+    @cached_property
+    def window(self) -> Window | None:
+        maps = self.ensemble._maps
+        return None if maps is None else maps.windows[self.name]
+
+    @property
+    def bounds(self) -> Bounds:
+        """The box round every draw."""
+        key = ("bounds", self.name)
+        if key not in self.ensemble._memo:
+            boxes = [(x.min(), y.min(), x.max(), y.max()) for _, x, y in self.pieces()]
+            self.ensemble._memo[key] = enclose(boxes)
+        return self.ensemble._memo[key]
+
+    def rows(self, table: str) -> pd.DataFrame:
+        """Return this animal's rows of the ensemble's fixes, diagnostics, conflicts or gaps."""
+        frame, key = getattr(self.ensemble, table), ("rows", table)
+        if key not in self.ensemble._memo:
+            self.ensemble._memo[key] = frame.groupby("animal", observed=True).indices
+        return frame.iloc[self.ensemble._memo[key].get(self.name, [])]
+
+    def read(self, points: slice, draws: slice | np.ndarray = slice(None)) -> tuple[np.ndarray, np.ndarray]:
+        """Return x and y as (draw, point). They may be views of the ensemble's own arrays: do not change them."""
+        if self.size * self.draws > PIECE:
+            return self._load(points, draws)
+        x, y = self._whole
+        return x[draws, points], y[draws, points]
+
+    def pieces(self, *, overlap: int = 0) -> Iterator[Piece]:
+        """Yield every point once. With `overlap=1` each piece runs on to the next one's first, to hold every step."""
+        length = max(1, PIECE // self.draws)
+        for start in range(0, self.size, length):
+            points = slice(start, min(start + length + overlap, self.size))
+            yield Piece(points, *self.read(points))
+
+    @cached_property
+    def _whole(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._load(slice(0, self.size), slice(None))
+
+    def _load(self, points: slice, draws: slice | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        where = slice(self.span.start + points.start, self.span.start + points.stop)
+        if isinstance(draws, np.ndarray) and (np.diff(draws) == 1).all():
+            draws = slice(int(draws[0]), int(draws[-1]) + 1)
+        variables = self.ensemble.data.variables
+        return variables["x"][draws, where].values, variables["y"][draws, where].values
+
+
+def animal_spans(ensemble: Ensemble) -> dict[str, slice]:
+    """Return where each animal lies along `point`."""
+    if "spans" not in ensemble._memo:
+        names = ensemble.data["animal"].values
+        ensemble._memo["spans"] = {str(names[span.start]): span for span in runs(names)}
+    return ensemble._memo["spans"]
+
+
+def each_animal(ensemble: Ensemble) -> Iterator[AnimalPaths]:
+    """Yield the animals in turn. Each holds on to what it has read, so do not keep them all."""
+    for name, span in animal_spans(ensemble).items():
+        yield AnimalPaths(ensemble, name, span)
+
+
+def has_lines(ensemble: Ensemble) -> bool:
+    """Tell whether the points are the whole grid, so that straight lines between them are the paths."""
+    return ensemble.data.attrs.get("points", "grid") != "times"
+
+
+def spread_draws(total: int, wanted: int) -> np.ndarray:
+    """Return the positions of at most `wanted` draws, evenly spread so that every chain has its part."""
+    wanted = min(wanted, total)
+    return np.arange(wanted) * total // wanted
+
+
+def over_draws(values: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the mean and the 95% interval of (draw, ...) values.
+
+    The quantile p is read at rank p (n + 1), between which one more draw falls with probability 95%.
+    NumPy's default rule would give 93% with 100 draws.
+    """
+    low, high = np.quantile(values, [0.025, 0.975], axis=0, method="weibull")
+    return {"mean": values.mean(axis=0), "low": low, "high": high}
+
+
+def runs(values: np.ndarray) -> list[slice]:
+    """Return the stretches over which `values` stay the same."""
+    edges = [0, *(np.flatnonzero(values[1:] != values[:-1]) + 1).tolist(), len(values)]
+    return [slice(start, stop) for start, stop in pairwise(edges) if stop > start]
+
+
+def enclose(boxes: list[Bounds]) -> Bounds:
+    """Return the box round some boxes."""
+    west, south, east, north = zip(*boxes, strict=True)
+    return float(min(west)), float(min(south)), float(max(east)), float(max(north))
