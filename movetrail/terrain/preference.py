@@ -1,0 +1,286 @@
+"""How much an animal favours each kind of ground, and what it cannot cross."""
+
+import difflib
+import json
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from movetrail.errors import InputError
+from movetrail.files import PathLike, atomic_path
+from movetrail.terrain.legends import GROUPS, Legend
+from movetrail.units import Duration, describe_duration, parse_duration
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Key: TypeAlias = int | str
+
+FORMAT = "movetrail preference"
+FORMAT_VERSION = 1
+PAPER_WEIGHTS = {"artificial": 0.2, "agricultural": 0.6, "forest": 0.5, "wetland": 0.5, "water": 0.0}
+
+
+class Preference:
+    """Weights for kinds of ground. A path's probability is multiplied by the weight for each `per` spent there.
+
+    Keys are class codes, class names, the groups "artificial", "agricultural", "forest", "wetland" and "water",
+    "land" (all but water) or "nodata". The more specific key wins. A weight of 0 is a barrier. Unnamed classes
+    weigh 1, but unnamed water is a barrier unless land is one: `{}` is barriers only, and a seal is `{"land": 0}`.
+    """
+
+    def __init__(self, weights: Mapping[Any, float], *, per: Duration = "1h") -> None:
+        if not isinstance(weights, Mapping | pd.Series):
+            raise InputError(
+                f'The weights must be a mapping such as {{"forest": 1, "artificial": 0.2}}, not {weights!r}. '
+                "Use Preference.load(path) for a saved one."
+            )
+        self._weights = {_checked_key(key): _checked_weight(key, value) for key, value in weights.items()}
+        self._per = parse_duration(per, "per")
+        self._table = _weight_table(self._weights.items())
+        self._estimated = False
+        self._notes: tuple[str, ...] = ()
+
+    @property
+    def weights(self) -> dict[Key, float]:
+        """The weights, by key."""
+        return dict(self._weights)
+
+    @property
+    def per(self) -> pd.Timedelta:
+        """The time over which a weight applies once."""
+        return self._per
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By class name: `weight` and, where estimated, the 95% interval `low` to `high`, and `rare`."""
+        return self._table.copy()
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the weights and their intervals on a log axis, and return the axes."""
+        from movetrail.terrain.forest_plot import forest_plot
+
+        return forest_plot(self._table, self._per, ax)
+
+    def save(self, path: PathLike) -> None:
+        """Write a small JSON file that `Preference.load` and the command line read."""
+        with atomic_path(path) as scratch:
+            scratch.write_text(preference_to_json(self) + "\n", encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Preference":
+        """Read a file written by `save`."""
+        try:
+            return preference_from_json(Path(path).expanduser().read_text(encoding="utf-8-sig", errors="replace"))
+        except OSError as error:
+            raise InputError(f"Could not read {path}: {error.strerror}. Check the name and the folder.") from None
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def __eq__(self, other: object) -> bool:
+        """Equal weights and time unit make the same model, however much of it `table` shows."""
+        if not isinstance(other, Preference):
+            return NotImplemented
+        return self._weights == other._weights and self._per == other._per
+
+    def __hash__(self) -> int:
+        return hash((frozenset(self._weights.items()), self._per))
+
+    def __repr__(self) -> str:
+        if self._table.empty:
+            return "Terrain weights: barriers only."
+        origin = "estimated, with 95% intervals" if self._estimated else "assumed"
+        lines = [f"Terrain weights per {describe_duration(self._per)} ({origin}):"]
+        for name, row in self._table.head(20).iterrows():
+            text = f"{row['weight']:.3g}" if row["weight"] else "barrier"
+            if pd.notna(row.get("low")) and row["weight"]:
+                text += f" ({row['low']:.3g} to {row['high']:.3g})"
+            lines.append(f"  {name}: {text}{', rarely met' if row.get('rare') else ''}")
+        if len(self._table) > 20:
+            lines.append(f"  and {len(self._table) - 20} more: see .table")
+        return "\n".join([*lines, *self._notes])
+
+
+def class_weights(preference: Preference, legend: Legend) -> np.ndarray:
+    """Return the weight of each class of the legend, then that of no data, where NaN means neutral."""
+    count = len(legend.classes)
+    weights = np.full(count + 1, np.nan)
+    given: dict[tuple[int, int], tuple[Key, float]] = {}
+    for key, weight in preference._weights.items():
+        for rank, position in _matches(key, legend):
+            rival, rival_weight = given.setdefault((rank, position), (key, weight))
+            if rival_weight != weight:
+                raise InputError(f"The preference gives both {rival!r} and {key!r}, which are the same. Keep one.")
+    for (_, position), (_, weight) in sorted(given.items()):
+        weights[position] = weight
+
+    water = np.array([land_class.group == "water" for land_class in legend.classes], dtype=bool)
+    classes = weights[:count]
+    classes[np.isnan(classes) & ~water] = 1.0
+    land_is_barrier = any(_fold(key) == "land" and weight == 0 for key, weight in preference._weights.items())
+    land_is_barrier |= bool((~water).any() and not classes[~water].any())
+    classes[np.isnan(classes)] = 1.0 if land_is_barrier else 0.0
+    return weights
+
+
+def default_preference(legend: Legend, per: Duration) -> Preference:
+    """Return the weights of Karppinen, Singh and Vihola, or barriers only if some class has no group."""
+    grouped = all(land_class.group is not None for land_class in legend.classes)
+    return Preference(PAPER_WEIGHTS if grouped else {}, per=per)
+
+
+def resolved(preference: Preference, legend: Legend, names: Iterable[str] | None = None) -> Preference:
+    """Return the same weights with `table` by class name, for all classes or for those in `names`."""
+    *weights, nodata = class_weights(preference, legend).tolist()
+    shown = None if names is None else set(names)
+    pairs = [(c, weight) for c, weight in zip(legend.classes, weights, strict=True) if shown is None or c.name in shown]
+    # Several codes may share a name. They share a row too, unless their weights differ.
+    split = {c.name for c, weight in pairs for d, other in pairs if c.name == d.name and weight != other}
+    rows = {f"{c.name} ({c.code})" if c.name in split else c.name: weight for c, weight in pairs}
+    if not math.isnan(nodata):
+        rows["nodata"] = nodata
+    table = _weight_table(rows.items())
+    if "low" in preference._table:
+        known = preference._table.reindex(table.index)
+        table = table.assign(low=known["low"], high=known["high"], rare=known["rare"].eq(True))
+    return _with_table(preference._weights, preference.per, table, preference._estimated, preference._notes)
+
+
+def estimated_preference(
+    table: pd.DataFrame, *, per: Duration, barriers: Iterable[Key], notes: Iterable[str] = (), other: float = 1.0
+) -> Preference:
+    """Wrap estimates: `table` has weight, low, high and rare by class name, and other passable classes get `other`."""
+    blocked = dict.fromkeys(barriers, 0.0)
+    rest = {key: other for key in ("land", "water") if key not in map(_fold, blocked)}
+    table = table[["weight", "low", "high", "rare"]].astype(_COLUMN_TYPES)
+    table.index = pd.Index([str(name) for name in table.index], name="class")
+    return _with_table({**rest, **table["weight"].to_dict(), **blocked}, per, table, True, tuple(notes))
+
+
+def describe_barriers(preference: Preference, legend: Legend) -> str:
+    """Say which classes cannot be crossed."""
+    *weights, nodata = class_weights(preference, legend)
+    left = [c for c, weight in zip(legend.classes, weights, strict=True) if weight == 0]
+    wholes = {"land": [c for c in legend.classes if c.group != "water"]}
+    wholes |= {group: [c for c in legend.classes if c.group == group] for group in GROUPS}
+    parts = []
+    for label, members in wholes.items():
+        if len(members) > 1 and all(member in left for member in members):
+            parts.append(f"all {label}" if label in ("land", "water") else f"all {label} classes")
+            left = [c for c in left if c not in members]
+    parts += dict.fromkeys(c.name for c in left)
+    if nodata == 0:
+        parts.append("ground with no data")
+    return f"Barriers: {'; '.join(parts)}." if parts else "There are no barriers."
+
+
+def preference_to_json(preference: Preference) -> str:
+    """Return the preference as text. Weights are pairs, because JSON would turn a code used as a key into text."""
+    table = preference._table
+    content = {
+        "format": FORMAT,
+        "version": FORMAT_VERSION,
+        "per": preference.per.isoformat(),
+        "weights": list(preference._weights.items()),
+        "estimated": preference._estimated,
+        "notes": preference._notes,
+        "classes": table.index.tolist(),
+        "table": {column: [_json_number(value) for value in table[column].tolist()] for column in table},
+    }
+    lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in content.items())
+    return "{\n" + ",\n".join(lines) + "\n}"
+
+
+def preference_from_json(text: str) -> Preference:
+    """Undo `preference_to_json`."""
+    problem = InputError("This is not a saved Preference, or it is damaged. Write one with Preference.save(path).")
+    try:
+        content = json.loads(text)
+        if content["format"] != FORMAT:
+            raise problem
+        if content["version"] > FORMAT_VERSION:
+            raise InputError(
+                f"This preference is in format version {content['version']}, and this movetrail reads up to "
+                f"version {FORMAT_VERSION}. Upgrade movetrail."
+            )
+        columns = {name: np.array(values, dtype=_COLUMN_TYPES[name]) for name, values in content["table"].items()}
+        table = pd.DataFrame(columns, index=pd.Index(content["classes"], name="class"))
+        per = pd.Timedelta(content["per"])
+        return _with_table(dict(content["weights"]), per, table, bool(content["estimated"]), tuple(content["notes"]))
+    except InputError:
+        raise
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+        raise problem from None
+
+
+_COLUMN_TYPES = {"weight": float, "low": float, "high": float, "rare": bool}
+
+
+def _json_number(value: float) -> float | str:
+    return value if math.isfinite(value) else str(value)
+
+
+def _with_table(
+    weights: Mapping[Key, float], per: Duration, table: pd.DataFrame, estimated: bool, notes: tuple[str, ...]
+) -> Preference:
+    preference = Preference(weights, per=per)
+    preference._table, preference._estimated, preference._notes = table, estimated, notes
+    return preference
+
+
+def _weight_table(rows: Iterable[tuple[Key, float]]) -> pd.DataFrame:
+    weights = dict(rows)
+    index = pd.Index(list(weights), name="class")
+    return pd.DataFrame({"weight": np.array(list(weights.values()), dtype=float)}, index=index)
+
+
+def _checked_key(key: object) -> Key:
+    if isinstance(key, str):
+        return str(key)
+    if isinstance(key, numbers.Real) and not isinstance(key, bool) and float(key).is_integer():
+        return int(float(key))
+    raise InputError(f"The preference key {key!r} is not a class code or a name. Use a whole number or text.")
+
+
+def _checked_weight(key: object, value: object) -> float:
+    if not isinstance(value, numbers.Real) or not math.isfinite(value) or value < 0:
+        raise InputError(
+            f"The weight of {key!r} is {value!r}. A weight must be a finite number that is not negative: "
+            "0 for a barrier, under 1 for avoided ground and over 1 for favoured ground."
+        )
+    return float(value)
+
+
+def _fold(key: Key) -> str:
+    return str(key).strip().casefold()
+
+
+def _matches(key: Key, legend: Legend) -> list[tuple[int, int]]:
+    """Return (rank, position) for what the key names. Land ranks 0, a group 1, a class name 2 and a code 3."""
+    word, classes = _fold(key), list(enumerate(legend.classes))
+    if word in ("nodata", "no data"):
+        return [(3, len(classes))]
+    found = []
+    if isinstance(key, str):
+        found += [(2, i) for i, c in classes if c.name == key] or [(2, i) for i, c in classes if _fold(c.name) == word]
+    if not found:  # a code may come as text from the command line
+        found += [(3, i) for i, c in classes if str(c.code) == word]
+    if word == "land":
+        return found + [(0, i) for i, c in classes if c.group != "water"]
+    if word in GROUPS:
+        return found + [(1, i) for i, c in classes if c.group == word]
+    if found:
+        return found
+    known = {_fold(name): name for name in (*GROUPS, "land", "nodata", *(c.name for _, c in classes))}
+    close = difflib.get_close_matches(word, known, n=1)
+    examples = ", ".join(f"{c.code} or {c.name!r}" for _, c in classes[:3])
+    raise InputError(
+        f"The preference key {key!r} is not in the map's legend ({legend.name}). "
+        + (f"Did you mean {known[close[0]]!r}? " if close else "")
+        + f"Use a class ({examples}), a group ({', '.join(GROUPS)}), 'land' or 'nodata'."
+    )
