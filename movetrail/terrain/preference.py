@@ -156,7 +156,7 @@ def estimated_preference(
 ) -> Preference:
     """Wrap estimates: `table` has weight, low, high and rare by class name, and other passable classes get `other`."""
     blocked = dict.fromkeys(barriers, 0.0)
-    rest = {key: other for key in ("land", "water") if key not in map(_fold, blocked)}
+    rest: dict[Key, float] = {key: other for key in ("land", "water") if key not in map(_fold, blocked)}
     table = table[["weight", "low", "high", "rare"]].astype(_COLUMN_TYPES)
     table.index = pd.Index([str(name) for name in table.index], name="class")
     return _with_table({**rest, **table["weight"].to_dict(), **blocked}, per, table, True, tuple(notes))
