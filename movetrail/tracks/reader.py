@@ -1,0 +1,245 @@
+"""`read_track`: from files or tables to a Track."""
+
+import datetime
+import numbers
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from movetrail.errors import InputError, warn
+from movetrail.projection import WGS84, reproject
+from movetrail.tracks.animals import zigzags
+from movetrail.tracks.columns import ColumnChoice, NotATrack, parse_columns
+from movetrail.tracks.deployments import parse_limit, read_deployments
+from movetrail.tracks.positions import parse_crs
+from movetrail.tracks.rows import Options, Rows, read_rows, rows_of_track
+from movetrail.tracks.sources import files_behind, list_sources, read_tables
+from movetrail.tracks.summary import REASONS, left_out, some, write_notes
+from movetrail.tracks.times import TimeOptions
+from movetrail.tracks.track import Track
+from movetrail.tracks.zones import parse_timezone
+from movetrail.units import to_utc
+
+
+def read_track(
+    source: Any,
+    *,
+    crs: Any = None,
+    columns: ColumnChoice | None = None,
+    timezone: str | datetime.tzinfo | None = None,
+    time_format: str | None = None,
+    error: float | None = None,
+    start: str | datetime.date | np.datetime64 | None = None,
+    end: str | datetime.date | np.datetime64 | None = None,
+    deployments: Any = None,
+) -> Track:
+    """Read the fixes of one animal or many.
+
+    Parameters
+    ----------
+    source
+        A path, a list of paths, a DataFrame, a GeoDataFrame, or a MovingPandas trajectory or collection.
+        Files may be delimited text, Excel, Parquet, GPX or a point layer, and may be compressed.
+    crs
+        The CRS that `x` and `y` are in, such as ``"EPSG:3035"``. Longitude and latitude need none.
+    columns
+        Columns by role, where their names are not recognised: ``{"time": "Datum"}``. A number is a
+        position from 0, and None means that no column plays that role.
+    timezone
+        The zone of all times that state none, those of `start`, `end` and `deployments` too. UTC by default.
+    time_format
+        How times are written, such as ``"%d/%m/%Y %H:%M"``, where the file alone does not settle it.
+    error
+        The standard deviation of every fix on each axis, in metres. It overrides the file's errors.
+    start, end
+        The first and last instant to use. A date alone is its midnight.
+    deployments
+        A table or file of `tag`, `animal`, `start` and `end`. Fixes are named after the animal that wore
+        the tag, and left out if none did.
+
+    Returns
+    -------
+    Track
+        Print it to see what was read, left out and assumed.
+    """
+    about_files = {"crs": crs, "columns": columns, "timezone": timezone, "time_format": time_format}
+    if isinstance(source, Track):
+        if all(option is None for option in (*about_files.values(), error, start, end, deployments)):
+            return source
+        if too_late := [name for name, option in about_files.items() if option is not None]:
+            raise InputError(f"{too_late[0]}= cannot change a Track that is already read. Give it with the file.")
+    sources = list_sources(source)
+    times = TimeOptions(parse_timezone(timezone), _checked_format(time_format), one_of_many=len(sources) > 1)
+    period = parse_limit(start, "start", times), parse_limit(end, "end", times)
+    if period[0] is not None and period[1] is not None and period[0] > period[1]:
+        raise InputError(f'start="{start}" is after end="{end}". Swap them.')
+    if isinstance(deployments, dict | list):
+        deployments = _as_frame(deployments)
+    register = [] if deployments is None else list_sources(deployments)
+    worn = read_deployments(register[0], times) if register else None
+    options = Options(parse_crs(crs), parse_columns(columns), times, _checked_error(error), worn)
+
+    notes: list[str] = []
+    parts = [part for item in sources for part in _read_source(item, options)]
+    _refuse_namesakes(parts)
+    notes += _describe_limits(parts, options, period)
+    fixes = _join(parts, period, notes)
+    reports = tuple(report for part in parts for report in part.reports)
+    inputs = [file for item in sources + register if isinstance(item, Path) for file in files_behind(item)]
+    inputs += [file for item in sources if isinstance(item, Track) for file in item._inputs]
+    return Track(fixes, write_notes(fixes, reports, notes), tuple(dict.fromkeys(inputs)), reports)
+
+
+def _checked_error(error: Any) -> float | None:
+    if error is None:
+        return None
+    if isinstance(error, bool) or not isinstance(error, numbers.Real) or not 0 < float(error) < 1e8:
+        raise InputError(
+            f"error={error!r} is not a standard deviation in metres. Give a number above 0, as in error=20."
+        )
+    return float(error)
+
+
+def _checked_format(time_format: Any) -> str | None:
+    if time_format is not None and not (isinstance(time_format, str) and "%" in time_format):
+        raise InputError(f'time_format="{time_format}" has no % codes. Write it like time_format="%d/%m/%Y %H:%M".')
+    return time_format
+
+
+def _as_frame(deployments: dict[str, Any] | list[Any]) -> pd.DataFrame:
+    try:
+        return pd.DataFrame(deployments)
+    except (ValueError, TypeError):
+        raise InputError("deployments= must be a table or file with the columns tag, animal, start and end.") from None
+
+
+def _read_source(source: Any, options: Options) -> list[Rows]:
+    """Read each table of one source. Of several sheets or archived files, some may be no track."""
+    if isinstance(source, Track):
+        return [rows_of_track(source, options)]
+    parts, skipped = [], {}
+    for table in read_tables(source, [name for name in options.columns.values() if isinstance(name, str)]):
+        try:
+            parts.append(read_rows(table, options))
+        except NotATrack as problem:
+            skipped[table.name] = InputError(str(problem))
+            if not table.optional:
+                raise skipped[table.name] from None
+    if not parts:
+        raise next(iter(skipped.values()))
+    if skipped:
+        first = parts[0].reports[0]
+        remark = ("Sheets or archived files with no times or positions were skipped", some(list(skipped)))
+        parts[0].reports = (replace(first, remarks=(*first.remarks, remark)),)
+    return parts
+
+
+def _refuse_namesakes(parts: list[Rows]) -> None:
+    """Refuse to make one animal of different tables just because their files have the same name."""
+    seen: dict[str, Rows] = {}
+    for part in parts:
+        if part.unnamed_as is not None:
+            earlier = seen.setdefault(part.unnamed_as, part)
+            if not all(np.array_equal(earlier.values[key], part.values[key], equal_nan=True) for key in ("x", "time")):
+                raise InputError(
+                    f'Two tables with no id column would both be the animal "{part.unnamed_as}" '
+                    f"({earlier.reports[0].name} and {part.reports[0].name}). Rename a file, or add a column "
+                    'called "animal" to each.'
+                )
+
+
+def _describe_limits(parts: list[Rows], options: Options, period: tuple[int | None, int | None]) -> list[str]:
+    notes = []
+    if options.deployments is not None:
+        unknown = sorted({tag for part in parts for tag in part.unknown_tags})
+        if unknown and all(part.reasons["outside deployment"].all() for part in parts):
+            raise InputError(
+                f"No fix is inside a deployment. The tracks have the tags {some(unknown)}, and deployments= lists "
+                f"{some(list(options.deployments.periods))}. Make the tags match, or name their column, as in "
+                'columns={"tag": "Collar"}.'
+            )
+        if unknown:
+            notes.append(f"The deployments do not list {some(unknown)}, whose fixes are left out.")
+            warn(notes[-1])
+        if options.deployments.zone_assumed:
+            notes.append(f"Deployment times have no zone, and were read as {options.times.zone or 'UTC'}.")
+    limits = [
+        f"{word} {to_utc(np.array([limit]))[0]:%Y-%m-%d %H:%M:%S}"
+        for word, limit in zip(("before", "after"), period, strict=True)
+        if limit is not None
+    ]
+    if limits:
+        notes.append(f"Fixes {' or '.join(limits)} UTC count as outside deployment.")
+    return notes
+
+
+def _join(parts: list[Rows], period: tuple[int | None, int | None], notes: list[str]) -> gpd.GeoDataFrame:
+    """Put the tables one below the other, and give each row its status."""
+    if any(part.crs != parts[0].crs for part in parts):
+        notes.append("The files are in different CRSs, so all positions were turned to longitude and latitude.")
+        for part in parts:
+            part.move_to_lonlat()
+    values = {name: np.concatenate([part.values[name] for part in parts]) for name in parts[0].values}
+    status = _status(parts, values, period)
+    xy = np.column_stack([values["x"], values["y"]])
+    points = shapely.points(xy)
+    points[np.isnan(values["x"])] = None
+    table = {"animal": values["animal"], "time": to_utc(values["time"]), "geometry": gpd.array.from_shapely(points)}
+    table |= {"source": values["source"], "source_row": values["source_row"].astype(np.int64), "status": status}
+    table |= {name: values[name] for name in ("sd_x", "sd_y", "rho", "error_model")}
+    fixes = gpd.GeoDataFrame(table, crs=parts[0].crs)
+    used = status == "used"
+    if not used.any():
+        names = list(dict.fromkeys(report.name for part in parts for report in part.reports))
+        times = fixes["time"].dropna()
+        cure = "Check that the tag got fixes, and that the right columns are read (columns=)."
+        if (status == "outside deployment").any():
+            cure = (
+                f"The rows run from {times.min():%Y-%m-%d} to {times.max():%Y-%m-%d}: "
+                "check start=, end= and deployments=."
+            )
+        raise InputError(f"{some(names)}: no row is a usable fix ({left_out(fixes)}). {cure}")
+    origin = np.repeat(np.arange(len(parts)), [len(part.values["x"]) for part in parts])
+    lonlat = reproject(xy[used], fixes.crs, WGS84)
+    notes += _describe_merges(values["animal"][used], values["time"][used], lonlat, origin[used])
+    return fixes
+
+
+def _status(parts: list[Rows], values: dict[str, np.ndarray], period: tuple[int | None, int | None]) -> np.ndarray:
+    reasons = {
+        reason: np.concatenate([part.reasons.get(reason, np.zeros(len(part.values["x"]), bool)) for part in parts])
+        for reason in REASONS
+    }
+    if period[0] is not None:
+        reasons["outside deployment"] |= values["time"] < period[0]
+    if period[1] is not None:
+        reasons["outside deployment"] |= values["time"] > period[1]
+    sound = np.flatnonzero(~np.any(list(reasons.values()), axis=0))
+    keys = {name: values[name][sound] for name in ("time", "x", "y")}
+    repeats = pd.DataFrame(keys | {"animal": pd.factorize(values["animal"][sound])[0]}).duplicated()
+    reasons["duplicate"][sound] = repeats.to_numpy()
+    first = np.select(list(reasons.values()), range(len(REASONS)), len(REASONS))
+    return np.array([*REASONS, "used"], dtype=object)[first]
+
+
+def _describe_merges(animals: np.ndarray, times: np.ndarray, lonlat: np.ndarray, origin: np.ndarray) -> list[str]:
+    """Say which animals were put together from several tables, and warn of any that look like two animals."""
+    spread, doubtful = [], []
+    for name, rows in sorted(pd.Series(origin).groupby(animals).indices.items()):
+        if origin[rows[0]] != origin[rows[-1]]:
+            spread.append(name)
+        if zigzags(times[rows], lonlat[rows]):
+            doubtful.append(name)
+    notes = [f"Fixes with the same id in different files were joined: {some(spread)}."] if spread else []
+    if doubtful:
+        notes.append(
+            f"The fixes of {some(doubtful)} look like several animals tracked over the same days. "
+            'If they are, give each its own id, as in columns={"animal": "Name"}.'
+        )
+        warn(notes[-1])
+    return notes

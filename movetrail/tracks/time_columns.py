@@ -1,0 +1,138 @@
+"""Finding the column or columns that hold the time of the fix."""
+
+import numpy as np
+
+from movetrail.tracks.columns import TIME_PARTS, Columns, NotATrack
+from movetrail.tracks.names import plain, time_qualifier, zone_of
+from movetrail.tracks.numbers import parse_plain
+from movetrail.tracks.stamps import ABSENT, SECOND, parse_stamps
+from movetrail.tracks.table import Table, as_text
+
+SERIAL_DAYS = (20_000, 80_000)
+"""The spreadsheet day numbers of 1954 to 2119."""
+
+_PARTS_OF_CLOCK = ("hour", "minute", "second")
+
+
+def choose_time(columns: Columns) -> dict[str, int]:
+    """Return the columns of the time by role: "date" (perhaps with its clock) or its parts, and "clock" or its parts."""
+    table, given = columns.table, columns.given
+    named = columns.with_data("time")
+    if "time" in given or "date" in given:
+        # The other half of a date or a clock time that the user named may still be found by its name.
+        others = [column for column in Columns(table, {}).with_data("time") if column not in given.values()]
+        named = [given[role] for role in ("date", "time") if role in given] + others
+    kinds = {column: _kind(table, column) for column in named}
+    if "date" in given:
+        kinds[given["date"]] = "date" if "time" in given or kinds[given["date"]] != "both" else "both"
+        if "time" in given:
+            return {"date": given["date"], "clock": given["time"]}
+    parts = {role: column for role in (*TIME_PARTS, "day_of_year") if (column := columns.first(role)) is not None}
+    clock_parts = {role: parts[role] for role in _PARTS_OF_CLOCK if role in parts and "hour" in parts}
+    dates = [column for column in named if kinds[column] == "date"]
+    clocks = [column for column in named if kinds[column] in ("clock", "number")]
+
+    options = [{"date": column} for column in named if kinds[column] == "both"]
+    for date in dates:
+        clock = _partner(table, date, dates, clocks, kinds, given.get("time"))
+        options.append({"date": date} | (clock_parts if clock is None else {"clock": clock}))
+    if "year" in parts and ("day" in parts or "day_of_year" in parts):
+        roles = ("month", "day") if {"month", "day"} <= parts.keys() else ("day_of_year",)
+        calendar = {role: parts.get(role, parts.get("day", -1)) for role in ("year", *roles)}
+        written = [column for column in clocks if kinds[column] == "clock"]
+        # A "day" with no month counts through the year only if it goes past 31.
+        if "day_of_year" in parts or "month" in calendar or (parse_plain(table.cells(parts["day"])) > 31).any():
+            options.append(calendar | ({"clock": written[0]} if written else clock_parts))
+
+    required = {given[role] for role in ("time", "date", *TIME_PARTS, "day_of_year") if role in given}
+    options = [option for option in options if required <= set(option.values())]
+    if options:
+        return min(options, key=lambda option: _demerit(table, option, kinds))
+    # Nothing reads as a date. Reading the likeliest column gives the user the reason, or time_format= the way.
+    likely = [column for column in named + columns.candidates("time") if not required or column in required]
+    if likely:
+        date = next((column for column in likely if kinds.get(column) != "clock"), likely[0])
+        clock = next((column for column in clocks if column != date and _is_partner(table, date, column)), None)
+        return {"date": date} | ({} if clock is None else {"clock": clock})
+    raise _no_time(columns)
+
+
+def _kind(table: Table, column: int) -> str:
+    """Tell what a column holds: "date", "clock", "both", a "number" that could be a clock, or "other"."""
+    text = as_text(table.sample(column))
+    stamps = parse_stamps(text)
+    # Spreadsheets put a clock time on their day 0, and a date at midnight.
+    dated = (stamps.orders > 0) & ~np.isin(stamps.fields[0], (1899, 1900))
+    if dated.sum() * 2 > len(text):
+        return "both" if (stamps.clock[dated] > 0).any() else "date"
+    if (stamps.clock != ABSENT).sum() * 2 > len(text):
+        return "clock"
+    numbers = parse_plain(text)
+    numbers = numbers[np.isfinite(numbers)]
+    if len(numbers) * 2 <= len(text):
+        return "other"
+    middle = np.median(numbers)
+    if middle > 1e8 or (SERIAL_DAYS[0] < middle < SERIAL_DAYS[1] and (numbers % 1).any()):
+        return "both"
+    if "date" in plain(table.headers[column]):
+        return "date" if SERIAL_DAYS[0] < middle < SERIAL_DAYS[1] else "other"
+    return "number" if middle < 240_000 else "other"
+
+
+def _is_partner(table: Table, date: int, clock: int) -> bool:
+    first, second = table.headers[date], table.headers[clock]
+    return (time_qualifier(first) or "") == (time_qualifier(second) or "") and zone_of(first) in (None, zone_of(second))
+
+
+def _partner(
+    table: Table, date: int, dates: list[int], clocks: list[int], kinds: dict[int, str], given: int | None
+) -> int | None:
+    """Return the clock column that goes with a date column: UTC_TIME with UTC_DATE, never with LMT_DATE."""
+    if given in clocks and (len(dates) == 1 or _is_partner(table, date, given)):
+        return given
+    alike = [clock for clock in clocks if _is_partner(table, date, clock)]
+    alike.sort(key=lambda clock: zone_of(table.headers[clock]) != zone_of(table.headers[date]))
+    # A number under another name, such as "FixTime", is the seconds that the fix took.
+    spare = [
+        clock
+        for clock in clocks
+        if kinds[clock] == "clock"
+        and not any(_is_partner(table, other, clock) for other in dates)
+        and len({zone_of(table.headers[date]), zone_of(table.headers[clock])} - {None}) < 2
+    ]
+    return next(iter(alike + spare), None)
+
+
+def _demerit(table: Table, option: dict[str, int], kinds: dict[int, str]) -> tuple[int, ...]:
+    """Rank ways to get the time: with a clock, complete, in a known zone, to the second, then from the left."""
+    last = option.get("clock", option.get("hour", option.get("date", -1)))
+    if last == -1 or (last == option.get("date") and kinds[last] != "both"):
+        return (1,)
+    stamps = parse_stamps(as_text(table.sample(last)))
+    zones = {zone_of(table.headers[column]) for column in option.values()}
+    stated = (stamps.offset != ABSENT).any() or any(isinstance(zone, int) for zone in zones)
+    if "hour" in option:
+        coarseness = 3 - sum(role in option for role in _PARTS_OF_CLOCK)
+    else:
+        clock = stamps.clock[stamps.clock != ABSENT]
+        coarseness = int(len(clock) > 0 and not (clock % (60 * SECOND)).any())
+    exact = plain(table.headers[last]) in ("time", "timestamp") and len(option) == 1
+    of_the_fix = any(word in plain(table.headers[last]) for word in ("gps", "fix"))
+    sparse = table.filled(last).mean() < 0.5 and not of_the_fix
+    zone_rank = 0 if stated else 2 if "local" in zones else 1
+    return 0, int(sparse), zone_rank, coarseness, int(not exact), int(not of_the_fix), len(option), last
+
+
+def _no_time(columns: Columns) -> NotATrack:
+    table = columns.table
+    dated = [column for column in range(min(len(table.headers), 100)) if _looks_dated(table, column)]
+    if any(table.headers):
+        example = f'columns={{"time": "{table.headers[dated[0]] if dated else "Datum"}"}}'
+    else:
+        time = dated[0] if dated else 0
+        example = f'columns={{"time": {time}, "lat": {time + 1}, "lon": {time + 2}}}'
+    return NotATrack(f"{table.name}: found no time column. {columns.listing()} Say which it is, such as {example}.")
+
+
+def _looks_dated(table: Table, column: int) -> bool:
+    return bool(parse_stamps(as_text(table.sample(column, 10))).orders.any())

@@ -1,0 +1,302 @@
+"""The time of each row, as nanoseconds in UTC."""
+
+import datetime
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from movetrail.errors import InputError, warn
+from movetrail.tracks.columns import Columns
+from movetrail.tracks.dates import AmbiguousDates, order_in, settle_days
+from movetrail.tracks.names import plain, zone_of
+from movetrail.tracks.numbers import parse_plain
+from movetrail.tracks.stamps import ABSENT, DAY, ORDERS, SECOND, days_since_1970, month_number, parse_stamps
+from movetrail.tracks.table import Table, as_mask, as_text
+from movetrail.tracks.time_columns import SERIAL_DAYS
+from movetrail.tracks.zones import to_instants
+
+_SERIAL_OF_1970 = 25_569
+_EPOCH_SECONDS = (1e8, 4.2e9)
+_FORMAT_CURE = 'Say how they are written, such as time_format="%d.%m.%Y %H:%M", or name another column with columns=.'
+
+
+@dataclass(frozen=True)
+class TimeOptions:
+    """What the user said about times."""
+
+    zone: datetime.tzinfo | None = None
+    format: str | None = None
+    one_of_many: bool = False
+    """Whether `format` may be meant for other files than this one."""
+
+
+@dataclass
+class WallTimes:
+    """Times as written, before any zone is applied. Each array has ABSENT where it knows nothing."""
+
+    day: np.ndarray
+    clock: np.ndarray
+    offset: np.ndarray
+    unknown_zone: np.ndarray
+
+    @property
+    def nanoseconds(self) -> np.ndarray:
+        """The time on the wall. A date with no clock is its midnight."""
+        known = self.day != ABSENT
+        return np.where(known, np.where(known, self.day, 0) * DAY + np.maximum(self.clock, 0), ABSENT)
+
+    def put(self, rows: np.ndarray, nanoseconds: np.ndarray) -> None:
+        """Set the day and the clock of some rows."""
+        self.day[rows], self.clock[rows] = np.divmod(nanoseconds, DAY)
+
+
+def read_times(
+    columns: Columns, chosen: dict[str, int], options: TimeOptions, located: np.ndarray, ids: np.ndarray
+) -> np.ndarray:
+    """Return each row's instant, or ABSENT. `ids` are integer codes that tell the animals apart."""
+    table = columns.table
+    for column in chosen.values():
+        columns.refuse_twins("time", columns.use("time", column))
+    lead = chosen.get("date", chosen.get("day", chosen.get("day_of_year", -1)))
+    wall, has_clock = _read_calendar(table, chosen, options)
+    written = located & table.filled(lead)
+    table.check_readable(lead, wall.day == ABSENT, written, "dates", _FORMAT_CURE)
+
+    last = chosen.get("clock", chosen.get("hour"))
+    if last is not None:
+        if not has_clock:
+            wall.clock = _read_clock(table, last, wall) if "clock" in chosen else _clock_from_parts(table, chosen)
+        table.check_readable(last, wall.clock == ABSENT, written & table.filled(last), "times of day", _FORMAT_CURE)
+        wall.day[wall.clock == ABSENT] = ABSENT
+    else:
+        _check_dates_alone(table, lead, wall, located, ids)
+    return _apply_zone(columns, list(chosen.values()), wall, options.zone, ids)
+
+
+def _read_calendar(table: Table, chosen: dict[str, int], options: TimeOptions) -> tuple[WallTimes, bool]:
+    """Return the dates, and whether time_format= has read a separate clock column along with them."""
+    if "date" not in chosen:
+        year, month, day = (
+            _whole_numbers(table, chosen[role]) if role in chosen else np.ones(len(table), np.int64)
+            for role in ("year", "month", "day")
+        )
+        days = days_since_1970(year, month, day)
+        if "day_of_year" in chosen:
+            count = _whole_numbers(table, chosen["day_of_year"])
+            real = (days != ABSENT) & (count >= 1) & (days + count - 1 <= days_since_1970(year, month * 12, day * 31))
+            days = np.where(real, days + count - 1, ABSENT)
+        return WallTimes(days, *np.full((2, len(table)), ABSENT), np.zeros(len(table), bool)), False
+
+    column = chosen["date"]
+    text = table.cells(column)
+    if "clock" in chosen and options.format and re.search("%[HI]", options.format):
+        joined = pc.binary_join_element_wise(text, table.cells(chosen["clock"]), as_text([" "])[0])
+        wall = _by_format(joined, options.format)
+        if ((wall.day != ABSENT) | ~table.filled(column) | ~table.filled(chosen["clock"])).all():
+            return wall, True
+    try:
+        return parse_times(text, table, options, table.headers[column]), False
+    except AmbiguousDates as doubt:
+        where = f"{table.name}: the dates in {table.title(column)}"
+        if "clock" in chosen:
+            text = pc.binary_join_element_wise(text, table.cells(chosen["clock"]), as_text([" "])[0])
+        raise doubt.explained(text, where, lambda position: table.quote(column, position)) from None
+
+
+def parse_times(text: pa.Array, table: Table, options: TimeOptions, header: str = "date") -> WallTimes:
+    """Read cells that hold a date, perhaps with a clock time and a zone, or a number that stands for one."""
+    stamps = parse_stamps(text)
+    order = order_in(options.format)
+    if options.format is None:
+        wall = WallTimes(settle_days(stamps), stamps.clock, stamps.offset, stamps.unknown_zone)
+    else:
+        wall = _by_format(text, options.format)
+        rest = wall.day == ABSENT
+        # The format may fit all but the seconds of some cells. Its order of day and month still holds for them.
+        if not (table.native_times or options.one_of_many):
+            rest &= stamps.orders & ORDERS.get(order or "", 0) > 0
+        if (rest & (stamps.orders > 0)).any():
+            wall.day[rest], wall.clock[rest] = settle_days(stamps, order)[rest], stamps.clock[rest]
+            wall.offset[rest], wall.unknown_zone[rest] = stamps.offset[rest], stamps.unknown_zone[rest]
+    rest = np.flatnonzero((wall.day == ABSENT) & as_mask(pc.not_equal(text, "")))
+    if len(rest) and (options.format is None or options.one_of_many):
+        _read_numeric(text.take(rest), rest, wall, table, header)
+    return wall
+
+
+def _by_format(text: pa.Array, time_format: str) -> WallTimes:
+    try:
+        times = pd.to_datetime(text.to_numpy(zero_copy_only=False), format=time_format, errors="coerce", utc=True)
+    except (ValueError, re.error) as error:
+        raise InputError(
+            f'time_format="{time_format}" is not a valid format ({error}). Write it like time_format="%d.%m.%Y %H:%M".'
+        ) from None
+    good = np.asarray((times.year > 1900) & (times.year < 2200))
+    wall = WallTimes(*np.full((3, len(text)), ABSENT), np.zeros(len(text), bool))
+    wall.put(good, times[good].as_unit("ns").asi8)
+    if re.search("%[zZ]|(?<!%)(Z|UTC|GMT)", time_format):
+        wall.offset[good] = 0
+    if not re.search("%[HITXc]", time_format):
+        wall.clock[:] = ABSENT
+    return wall
+
+
+def _read_numeric(text: pa.Array, rows: np.ndarray, wall: WallTimes, table: Table, header: str) -> None:
+    """Read spreadsheet day numbers and Unix times, whose sizes for the years of telemetry do not overlap."""
+    values = parse_plain(text)
+    finite = np.isfinite(values)
+    if finite.sum() * 2 <= len(values) or (wall.day != ABSENT).sum() > 10 * len(values):
+        return
+    serial = (values > SERIAL_DAYS[0]) & (values < SERIAL_DAYS[1])
+    # Seconds since midnight, or since the start, fall in this range too: but not all within it, and not by fractions.
+    if serial.sum() >= 0.9 * finite.sum() and ((values[serial] % 1).any() or "date" in plain(header)):
+        days = values[serial] - _SERIAL_OF_1970
+        # A day written to 7 decimals or fewer does not hold milliseconds.
+        unit = SECOND if (np.abs(days - days.round(7)) < 2e-11).all() else SECOND // 1000
+        wall.put(rows[serial], (days * (DAY // unit)).round().astype(np.int64) * unit)
+        table.remark("Times are spreadsheet day numbers, counted from 30 December 1899")
+        return
+    for unit, name in ((SECOND, "seconds"), (10**6, "milliseconds"), (10**3, "microseconds"), (1, "nanoseconds")):
+        fits = (values > _EPOCH_SECONDS[0] * SECOND / unit) & (values < _EPOCH_SECONDS[1] * SECOND / unit)
+        if fits.sum() * 2 <= finite.sum():
+            continue
+        digits = as_mask(pc.match_substring_regex(text, r"^\d+$"))[fits].all()
+        if digits and unit == SECOND and parse_stamps(_with_minutes(text.filter(fits))).orders.all():
+            hourly = parse_stamps(_with_minutes(text.filter(fits)))
+            if (settle_days(hourly) != ABSENT).all():
+                return  # 2021030412 is noon on 4 March, for which the user is asked to give the format
+        if digits:
+            nanoseconds = text.filter(fits).cast(pa.int64()).to_numpy() * unit
+        else:
+            nanoseconds = (values[fits] * (unit / 1000)).round().astype(np.int64) * 1000
+        wall.put(rows[fits], nanoseconds)
+        wall.offset[rows[fits]] = 0
+        table.remark(f"Times are Unix times, in {name} since 1970")
+
+
+def _with_minutes(text: pa.Array) -> pa.Array:
+    return pc.binary_join_element_wise(text, *as_text(["00", ""]))
+
+
+def _whole_numbers(table: Table, column: int) -> np.ndarray:
+    """Return a column of years, months or days, with -1 where there is none."""
+    values = parse_plain(table.cells(column))
+    words = np.flatnonzero(np.isnan(values) & table.filled(column))
+    values[words] = [month_number(word) or np.nan for word in table.cells(column).take(words).to_pylist()]
+    return np.where((values % 1 == 0) & (np.abs(values) < 10_000), values, -1).astype(np.int64)
+
+
+def _clock_from_parts(table: Table, chosen: dict[str, int]) -> np.ndarray:
+    if len(chosen.keys() & {"minute", "second"}) == 0:
+        return _read_clock(table, chosen["hour"], None)
+    seconds = np.zeros(len(table))
+    for role, size, limit in (("hour", 3600, 24), ("minute", 60, 59.999), ("second", 1, 60.999)):
+        if role in chosen:
+            values = parse_plain(table.cells(chosen[role]))
+            seconds += np.where((values >= 0) & (values <= limit), values, np.nan) * size
+    return _nanoseconds(seconds)
+
+
+def _nanoseconds(seconds: np.ndarray) -> np.ndarray:
+    real = (seconds >= 0) & (seconds <= 86_400)
+    return np.where(real, (np.where(real, seconds, 0) * 1e6).round().astype(np.int64) * 1000, ABSENT)
+
+
+def _read_clock(table: Table, column: int, wall: WallTimes | None) -> np.ndarray:
+    """Return the nanoseconds since midnight in a column of its own. Zones written there go into `wall`."""
+    text = table.cells(column)
+    values = parse_plain(text)
+    if np.isfinite(values).sum() * 2 <= table.filled(column).sum():
+        stamps = parse_stamps(pc.replace_substring_regex(text, r"^(\d\d?)[.-](\d\d)[.-](\d\d)", r"\1:\2:\3"))
+        if wall is not None:
+            wall.offset, wall.unknown_zone = stamps.offset, stamps.unknown_zone
+        return stamps.clock
+    top = np.nanmax(values)
+    if top < 1 and wall is not None:
+        return _nanoseconds((values * 86_400).round(3))
+    if top <= 24:
+        if as_mask(pc.match_substring_regex(text, r"^\d\d?[.,][0-5]\d$|^$")).all() and wall is not None:
+            table.remark("Times of day such as 12.30 were read as hours and minutes", table.title(column))
+            return _nanoseconds(values // 1 * 3600 + (values % 1 * 100).round() * 60)
+        if wall is not None:
+            table.remark("Times of day that are plain numbers were read as hours", table.title(column))
+        return _nanoseconds(values * 3600)
+    with_seconds = top > 2400 or max(map(len, table.sample(column))) == 6
+    table.remark(f"Times of day that are plain numbers were read as HHMM{'SS' * with_seconds}", table.title(column))
+    hours, rest = np.divmod(values * (1 if with_seconds else 100), 10_000)
+    minutes, seconds = np.divmod(rest, 100)
+    return _nanoseconds(np.where((minutes < 60) & (seconds < 60), hours * 3600 + minutes * 60 + seconds, np.nan))
+
+
+def _check_dates_alone(table: Table, column: int, wall: WallTimes, located: np.ndarray, ids: np.ndarray) -> None:
+    """Refuse dates with no time of day where an animal has several fixes a day."""
+    dated = located & (wall.day != ABSENT)
+    if not dated.any() or (wall.clock[dated] > 0).any():
+        return
+    if pd.DataFrame({"id": ids[dated], "day": wall.day[dated]}).duplicated().mean() > 0.25:
+        if (wall.clock[dated] == 0).all() and not table.native_times:
+            return
+        if (wall.clock[dated] == ABSENT).all() or "date" in plain(table.headers[column]):
+            raise table.problem(
+                f"{table.title(column)} has dates with no time of day, and there are several fixes a day. Name the "
+                f'column with the time of day too, such as columns={{"date": "{table.headers[column]}", "time": "Zeit"}}.'
+            )
+    elif (wall.clock[dated] == ABSENT).all():
+        table.remark("Dates have no time of day, so midnight is assumed")
+
+
+def _apply_zone(
+    columns: Columns, chosen: list[int], wall: WallTimes, zone: datetime.tzinfo | None, ids: np.ndarray
+) -> np.ndarray:
+    """Take the zone from the cell, else from the header, else from timezone=, else assume UTC."""
+    table = columns.table
+    times = wall.nanoseconds
+    known = times != ABSENT
+    stated = {zone_of(table.headers[column]) for column in chosen} - {None}
+    minutes = next((item for item in stated if isinstance(item, int)), None)
+    if minutes is not None:
+        wall.offset[(wall.offset == ABSENT) & ~wall.unknown_zone] = minutes * 60 * SECOND
+    unstated = known & (wall.offset == ABSENT)
+    instants = np.where(known & ~unstated, times - np.where(wall.offset == ABSENT, 0, wall.offset), times)
+    if not unstated.any():
+        if zone not in (None, datetime.UTC) and known.any():
+            table.remark("timezone= was not applied to times that state their own zone")
+            if minutes is not None:
+                warn(f"{table.name}: timezone= was not applied, because {table.title(chosen[-1])} states its zone.")
+        return instants
+    if zone is not None:
+        table.remark(f"Times with no zone were read as {zone}")
+        local = to_instants(np.where(unstated, times, ABSENT), zone, table, chosen[0], ids)
+        return np.where(unstated, local, instants)
+
+    if wall.unknown_zone.any():
+        sign = table.quote(chosen[-1], int(np.argmax(wall.unknown_zone)))
+    elif "local" in stated:
+        sign = f"they are in {table.title(chosen[-1])}"
+    else:
+        sign = _sign_of_local_time(columns)
+    if sign:
+        raise table.problem(
+            f'the times seem to be local ({sign}). Say which zone, such as timezone="Europe/Rome" or '
+            'timezone="UTC-7", or timezone="UTC" if they are not.'
+        )
+    table.remark("No time zone is stated, so UTC is assumed; if the times are local, give timezone=")
+    return instants
+
+
+def _sign_of_local_time(columns: Columns) -> str:
+    """Return where a column or the lines above the header name a zone other than UTC."""
+    table = columns.table
+    utc = re.compile(r"(?i)(etc/)?(utc|gmt|z)?\s*([-+]?0+([:.]?0+)?)?\)?")
+    if (column := columns.first("zone")) is not None:
+        for cell in table.sample(column):
+            if not utc.fullmatch(cell):
+                return f'{table.title(column)} has "{cell[:40]}"'
+    line = re.search(r"(?im)(?:time ?zone|(?:utc|gmt) (?:offset|correction))[\s:=,;\"]+([^,;\t\n\"]*)", table.preamble)
+    if line and not utc.fullmatch(line[1].strip()):
+        return f'above the header stands "{line[0][:60]}"'
+    return ""

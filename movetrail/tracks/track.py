@@ -1,0 +1,100 @@
+"""The Track, and what the other packages take from it."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import CRS
+
+from movetrail.observations import Observations
+from movetrail.projection import WGS84, ground_to_grid, reproject
+from movetrail.tracks.error_models import ELLIPSE, to_covariance, transformed, turn_to_grid
+from movetrail.tracks.summary import SourceReport, describe_sources
+from movetrail.units import to_nanoseconds
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Track:
+    """The fixes of one animal or many, as `read_track` returns them."""
+
+    fixes: gpd.GeoDataFrame
+    """A row for every input row, in input order.
+
+    The columns are `animal`, `time` (UTC), `geometry`, `source`, `source_row`, `status` ("used", or why
+    not), and the error: `sd_x` and `sd_y` in metres along the axes of `crs`, `rho` and `error_model`.
+    """
+    notes: tuple[str, ...] = ()
+    """What was read, left out and assumed."""
+    _inputs: tuple[Path, ...] = ()
+    _sources: tuple[SourceReport, ...] = field(default=())
+
+    @property
+    def animals(self) -> list[str]:
+        """The sorted names of the animals that have used fixes."""
+        return sorted(self.fixes["animal"][self.fixes["status"] == "used"].unique())
+
+    @property
+    def crs(self) -> CRS:
+        """The CRS of the positions."""
+        return self.fixes.crs
+
+    def __repr__(self) -> str:
+        names = self.animals
+        shown = ", ".join(names[:6]) + (f" and {len(names) - 6:,} more" if len(names) > 6 else "")
+        return "\n  ".join([f"Track of {shown}", *self.notes])
+
+
+def _used_rows(track: Track) -> np.ndarray:
+    return np.flatnonzero((track.fixes["status"] == "used").to_numpy(dtype=bool))
+
+
+def _coordinates(track: Track, rows: np.ndarray) -> np.ndarray:
+    return shapely.get_coordinates(np.asarray(track.fixes.geometry.array)[rows])
+
+
+def used_lonlat(track: Track) -> np.ndarray:
+    """Return the (n, 2) longitudes and latitudes of the used fixes, in the order of their rows."""
+    return reproject(_coordinates(track, _used_rows(track)), track.crs, WGS84)
+
+
+def observations(track: Track, crs: CRS) -> dict[str, Observations]:
+    """Return each animal's used fixes in time order, with positions and error covariances in `crs`.
+
+    A fix that `crs` cannot hold is not finite.
+    """
+    fixes, rows = track.fixes, _used_rows(track)
+    codes, names = pd.factorize(fixes["animal"].iloc[rows], sort=True)
+    times = to_nanoseconds(fixes["time"])[rows]
+    order = np.lexsort((times, codes))
+    rows, times = rows[order], times[order]
+    own = _coordinates(track, rows)
+    cov = to_covariance(*(fixes[name].to_numpy(dtype=float)[rows] for name in ("sd_x", "sd_y", "rho")))
+
+    # In the track's own CRS, errors stand as given. Only ellipses, measured on the ground, take its stretch.
+    moved = (fixes["error_model"] == ELLIPSE).to_numpy(dtype=bool)[rows] | (track.crs != crs)
+    if moved.any():
+        cov[moved] = transformed(cov[moved], _change_of_axes(reproject(own[moved], track.crs, WGS84), track.crs, crs))
+    xy = reproject(own, track.crs, crs)
+    ends = np.cumsum(np.bincount(codes, minlength=len(names)))
+    return {
+        name: Observations(name, rows[start:end], times[start:end], xy[start:end], cov[start:end])
+        for name, start, end in zip(names, np.r_[0, ends[:-1]], ends, strict=False)
+    }
+
+
+def _change_of_axes(lonlat: np.ndarray, source: CRS, target: CRS) -> np.ndarray:
+    """Return (n, 2, 2) matrices from ground metres along the axes of `source` to coordinates in `target`."""
+    # Within 0.01 degrees these change by a part in 10,000, and most fixes share such a cell with many others.
+    cells = lonlat.round(2)
+    codes, distinct = pd.factorize(cells[:, 0] + 1j * cells[:, 1])
+    places = np.column_stack([distinct.real, distinct.imag])
+    with np.errstate(invalid="ignore"):
+        return (ground_to_grid(places, target) @ turn_to_grid(places, source).transpose(0, 2, 1))[codes]
+
+
+def inspection(track: Track) -> str:
+    """Return the text of `movetrail inspect`: the columns chosen in each file, and the rows left out by reason."""
+    return describe_sources(track.fixes, track._sources) + "\n\n" + "\n".join(track.notes)
