@@ -1,0 +1,183 @@
+"""Blockings, and their choice by the estimated probability of lower boundary updates (PLU)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from movetrail.smc.backward import block_density
+from movetrail.smc.compiling import dimension, kernel
+from movetrail.smc.filtering import run_pilot, whole_number
+from movetrail.smc.forward import Cloud, clear_lookahead, new_cloud
+from movetrail.smc.gaussian import bridges, rising_times
+from movetrail.smc.model import Bend, FeynmanKac
+from movetrail.smc.random import Seed, new_stream
+from movetrail.smc.resampling import SYSTEMATIC, weigh
+from movetrail.smc.squareroot import Dimension, Steps
+from movetrail.smc.sweeper import free_steps
+
+
+def dyadic_blockings(steps: int | ArrayLike) -> list[np.ndarray]:
+    """Return candidate blockings, shortest blocks first.
+
+    Given the number of steps T, blocks are 1, 2, 4, ... steps long. Given the T times, they last a power of two in
+    time, from about the median step on. The last block of each may be shorter.
+    """
+    if np.ndim(steps) == 0:
+        times = np.arange(whole_number(steps, "steps", 2), dtype=float)
+    else:
+        times = rising_times(steps)
+        if len(times) < 2:
+            raise ValueError("A blocking needs at least 2 times.")
+    shortest = int(np.floor(np.log2(np.median(np.diff(times))) + 1e-9))
+    longest = int(np.floor(np.log2(times[-1] - times[0]) + 1e-9))
+    return [blocking_by_time(times, 2.0**power) for power in range(shortest, longest + 1)]
+
+
+def blocking_by_time(clock: np.ndarray, length: float, offset: float = 0.0) -> np.ndarray:
+    """Return boundaries at the first step after each tick of a rising clock. `offset` is a fraction of a block."""
+    ticks = np.floor((clock - clock[0]) / length + offset + 1e-9)
+    return np.concatenate([[0], np.flatnonzero(np.diff(ticks[:-1])) + 1, [len(clock) - 1]]).astype(np.int64)
+
+
+def as_blockings(blocking: ArrayLike | Sequence[ArrayLike], steps: int) -> tuple[list[np.ndarray], bool]:
+    """Check one blocking or a list of them. Return them as a list, and whether a list was given."""
+    items = list(blocking) if isinstance(blocking, list | tuple | range | np.ndarray) else []
+    several = bool(items) and np.ndim(items[0]) > 0
+    checked = []
+    for one in items if several else [items]:
+        boundaries = np.asarray(one)
+        wanted = f"A blocking is a rising list of steps from 0 to {steps - 1}"
+        if boundaries.ndim != 1 or boundaries.size == 0 or boundaries.dtype.kind not in "iu":
+            raise ValueError(f"{wanted}, given as integers.")
+        boundaries = boundaries.astype(np.int64)
+        if boundaries[0] != 0 or boundaries[-1] != steps - 1:
+            raise ValueError(f"{wanted}, but this one runs from step {boundaries[0]} to step {boundaries[-1]}.")
+        if (np.diff(boundaries) <= 0).any():
+            at = np.argmax(np.diff(boundaries) <= 0)
+            raise ValueError(f"{wanted}, but here step {boundaries[at + 1]} follows step {boundaries[at]}.")
+        checked.append(boundaries)
+    return checked, several
+
+
+def estimate_plu(
+    model: FeynmanKac,
+    blocking: ArrayLike | Sequence[ArrayLike],
+    *,
+    particles: int = 16,
+    runs: int = 50,
+    pilot_particles: int | None = None,
+    seed: Seed = None,
+) -> np.ndarray | list[np.ndarray]:
+    """Estimate each block's PLU with `particles` particles, from `runs` plain filters with `pilot_particles`.
+
+    A list of blockings gives a list of estimates. A pilot that dies goes on as if one particle had survived.
+    """
+    blockings, several = as_blockings(blocking, len(model.chain))
+    count = whole_number(particles, "particles", 2)
+    pilot = count if pilot_particles is None else whole_number(pilot_particles, "pilot_particles", 2)
+    estimates = mean_plu(model, blockings, count, pilot, whole_number(runs, "runs", 1), new_stream(seed))
+    return estimates if several else estimates[0]
+
+
+def choose_blocking(
+    model: FeynmanKac,
+    *,
+    particles: int = 16,
+    runs: int = 50,
+    pilot_particles: int | None = None,
+    candidates: Sequence[ArrayLike] | None = None,
+    seed: Seed = None,
+) -> np.ndarray:
+    """Return the boundaries 0, ..., T - 1 of the blocking with the best estimated PLU, stretch by stretch.
+
+    `candidates` are nested blockings, shortest blocks first. The default is `dyadic_blockings` of the chain's times.
+    """
+    if len(model.chain) == 1:
+        return np.zeros(1, np.int64)
+    options, _ = as_blockings(
+        dyadic_blockings(model.chain.times) if candidates is None else candidates, len(model.chain)
+    )
+    plu = estimate_plu(model, options, particles=particles, runs=runs, pilot_particles=pilot_particles, seed=seed)
+    return best_blocks(options, list(plu))
+
+
+def best_blocks(candidates: list[np.ndarray], plu: list[np.ndarray]) -> np.ndarray:
+    """The paper's ChooseBlocking: from the longest down, keep each free block that is the best from its start."""
+    last = candidates[0][-1]
+    best = np.full(last, -np.inf)
+    for boundaries, values in zip(candidates, plu, strict=True):
+        np.maximum.at(best, boundaries[:-1], values)
+    free, chosen = np.ones(last, dtype=bool), [np.array([0, last])]
+    for level in reversed(range(len(candidates))):
+        boundaries = candidates[level]
+        lower = boundaries[:-1]
+        # Where every estimate is 0, nothing speaks for a long block, and short ones are the safe choice.
+        wins = (plu[level] >= best[lower]) & (plu[level] > 0) if level else True
+        keep = wins & np.logical_and.reduceat(free, lower)
+        chosen += [lower[keep], boundaries[1:][keep]]
+        free &= ~np.repeat(keep, np.diff(boundaries))
+    return np.unique(np.concatenate(chosen))
+
+
+def mean_plu(
+    model: FeynmanKac,
+    blockings: list[np.ndarray],
+    particles: int,
+    pilot_particles: int,
+    runs: int,
+    stream: np.ndarray,
+    *,
+    first: int = 0,
+    reference: np.ndarray | None = None,
+    bend: Bend | None = None,
+) -> list[np.ndarray]:
+    """The paper's EvaluateBlockingCandidates, for the stretch from step `first`, as in `run_pilot`."""
+    count, d = blockings[0][-1] + 1, model.chain.means.shape[1]
+    free = free_steps(model, slice(first, first + count))
+    room = Steps(*np.empty((3, count, d, d)))
+    ends = [Steps(*(table[one[1:]] for table in bridges(free.transition, free.root, one, room))) for one in blockings]
+    blocks = Steps(*map(np.concatenate, zip(*ends, strict=True)))
+    lower, upper = np.concatenate([one[:-1] for one in blockings]), np.concatenate([one[1:] for one in blockings])
+
+    cloud = new_cloud(count, d, pilot_particles, SYSTEMATIC)
+    rates, others, sums = np.empty(count), np.empty(len(lower)), np.zeros(len(lower))
+    for _ in range(runs):
+        path, slots = run_pilot(model, cloud, stream, first=first, reference=reference, bend=bend, revive=True)
+        _measure(dimension(d), blocks, lower, upper, cloud, path, slots, rates, others)
+        # With p_k from a larger pilot, a factor of PLU_G can fall below zero.
+        factors = np.clip(1 - rates * particles / (particles - 1) ** 2, 1e-300, 1)
+        survival = np.concatenate([[0.0], np.cumsum(np.log(factors))])
+        # PLU_M = 1 - c / (c + N - 1), where c is the reference's density over the mean of the others'.
+        rivals = others * (particles - 1) / (pilot_particles - 1)
+        sums += np.exp(survival[upper] - survival[lower]) * rivals / (rivals + 1 - others)
+    return np.split(sums / runs, np.cumsum([len(one) - 1 for one in blockings])[:-1])
+
+
+@kernel
+def _measure(
+    dims: Dimension,
+    blocks: Steps,
+    lower: np.ndarray,
+    upper: np.ndarray,
+    cloud: Cloud,
+    path: np.ndarray,
+    slots: np.ndarray,
+    rates: np.ndarray,
+    others: np.ndarray,
+) -> None:
+    """Find each step's resampling rate p_k, and in each block the share of density that is not the line's own."""
+    weight = cloud.scratch.weight
+    clear_lookahead(cloud)
+    for k in range(len(path)):
+        scale = 1.0 / weigh(cloud.log_weight, k, cloud.lookahead, weight)[0]
+        rate = 0.0
+        for n in range(cloud.size):
+            rate += abs(weight[n] * scale - 1.0 / cloud.size)
+        rates[k] = rate / 2
+    for n in range(len(weight)):
+        cloud.work[0, 0, n] = 0.0
+    for block in range(len(lower)):
+        block_density(dims, blocks, block, cloud, lower[block], path, upper[block], 1.0)
+        weight_sum = weigh(cloud.work[0], np.int64(0), cloud.lookahead, weight)[0]
+        others[block] = 1.0 - weight[slots[lower[block]]] / weight_sum if weight_sum > 0.0 else 0.0

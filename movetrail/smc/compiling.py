@@ -1,0 +1,52 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+
+# Kernels allocate nothing, so they can do without reference counts, which would cost more than their arithmetic.
+# There is no fastmath: minus infinity is a meaningful log weight, and a NaN must reach the check for it.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile on first call, without the GIL, and keep the machine code on disk."""
+    return cached(numba.njit, function, nogil=True, no_cfunc_wrapper=True)
+
+
+def routine(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that only kernels call."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that only kernels call, and that is too small to be worth a call."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+
+
+def cached(compiler: Callable[..., Any], function: Callable[..., Any], *signature: Any, **options: Any) -> Any:
+    """Apply a Numba decorator with a disk cache, or without one where no folder can be written."""
+    # Numba sees changes only in a kernel's own file, not in those that it calls. The name keys its cache.
+    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
+    try:
+        return compiler(*signature, cache=True, **options, **OPTIONS)(function)
+    except RuntimeError:
+        return compiler(*signature, **options, **OPTIONS)(function)
+
+
+@cache
+def _digest(package: Path) -> str:
+    sources = sorted({*package.glob("*.py"), *Path(__file__).parent.glob("*.py")})
+    texts = (path.read_bytes() for path in sources)
+    compiled = [text for text in texts if re.search(rb"numba|@kernel|@routine|@inlined", text)]
+    return hashlib.sha256(b"".join(compiled)).hexdigest()[:8]
+
+
+def dimension(size: int) -> tuple[int, ...]:
+    """Return a tuple of that length. Its length is part of its type, so loops over the state are unrolled."""
+    return (0,) * size

@@ -1,0 +1,266 @@
+"""Multinomial, killing, and systematic resampling in mean partition order, each plain and conditional.
+
+The kernels leave survivors in their slots, and say where the reference's child went. The paper's versions follow
+that with a cyclic shift, to put the child at a given index. A shift only renames particles, so the sampler leaves
+it out, and with weak potentials most steps then copy nothing. `resample` includes it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from movetrail.smc.compiling import inlined, kernel, routine
+from movetrail.smc.lanes import WIDTH, Lanes, bits, full, largest, load, padded, positions, store, total, view, where
+from movetrail.smc.random import Seed, new_stream, uniform
+
+SCHEMES = ("systematic", "killing", "multinomial")
+SYSTEMATIC, KILLING, MULTINOMIAL = range(3)
+
+
+class Scratch(NamedTuple):
+    """Working space for one set of particles."""
+
+    weight: np.ndarray
+    """Weights, scaled so that the largest is 1."""
+    cumulative: np.ndarray
+    order: np.ndarray
+    offspring: np.ndarray
+
+
+def new_scratch(particles: int) -> Scratch:
+    width = padded(particles)
+    return Scratch(np.zeros(width), np.zeros(width), np.zeros(2 * width + 2, np.uint32), np.zeros(width, np.uint32))
+
+
+def scheme_number(name: str) -> int:
+    if name not in SCHEMES:
+        raise ValueError(f"resampling={name!r} is not known. Choose one of {', '.join(map(repr, SCHEMES))}.")
+    return SCHEMES.index(name)
+
+
+def resample(
+    weights: ArrayLike,
+    *,
+    resampling: str = "systematic",
+    parent: int | None = None,
+    index: int = 0,
+    draws: int = 1,
+    seed: Seed = None,
+) -> np.ndarray:
+    """Return (draws, N) ancestor indices for N unnormalised weights.
+
+    With `parent`, the draws are conditional on the ancestor at `index` being `parent`.
+    """
+    values = np.asarray(weights, dtype=float)
+    if values.ndim != 1 or not np.isfinite(values).all() or (values < 0).any() or not values.any():
+        raise ValueError("weights must be a list of finite numbers, none negative and at least one positive.")
+    count = len(values)
+    if not 0 <= index < count or not (parent is None or (0 <= parent < count and values[parent] > 0)):
+        raise ValueError(f"parent and index must lie in 0..{count - 1}, and the parent's weight must be positive.")
+    rng = np.random.default_rng(seed)
+    scratch = new_scratch(count)
+    scratch.weight[:count] = values / values.max()
+    ancestors, slots = np.empty((draws, count), np.uint32), np.empty(draws, np.int64)
+    reference = -1 if parent is None else int(parent)
+    _resample_often(scheme_number(resampling), scratch, reference, ancestors, slots, new_stream(rng))
+    shifts = rng.integers(count, size=draws) if parent is None else slots - index
+    return np.take_along_axis(ancestors, (np.arange(count) + shifts[:, None]) % count, axis=1).astype(np.intp)
+
+
+@kernel
+def _resample_often(
+    scheme: int, scratch: Scratch, reference: int, ancestors: np.ndarray, slots: np.ndarray, stream: np.ndarray
+) -> None:
+    count = ancestors.shape[1]
+    weight_sum = 0.0
+    for i in range(count):
+        weight_sum += scratch.weight[i]
+    for row in range(len(ancestors)):
+        for i in range(count):
+            ancestors[row, i] = i
+        slots[row] = draw_ancestors(scheme, scratch, count, weight_sum, reference, ancestors, row, stream)[1]
+
+
+@inlined
+def exponential(x: Lanes) -> Lanes:
+    """Return exp(x) for x <= 0, to eleven digits. It is 0 below -700, and NaN stays NaN."""
+    # Adding 1.5 * 2^52 rounds to an integer, which then sits in the low bits, ready to become an exponent.
+    rounded = x * (1 / math.log(2.0)) + 1.5 * 2.0**52
+    r = x - (rounded - 1.5 * 2.0**52) * math.log(2.0)
+    r2 = r * r
+    r4 = r2 * r2
+    low = (1.0 + r) + r2 * (1 / 2 + r * (1 / 6))
+    middle = (1 / 24 + r * (1 / 120)) + r2 * (1 / 720 + r * (1 / 5040))
+    series = low + r4 * (middle + r4 * (1 / 40320 + r * (1 / 362880)))
+    return where(x < -700.0, 0.0, series * view((view(rounded, np.int64) + 1023) << 52, np.float64))
+
+
+@inlined
+def weigh(log_weight: np.ndarray, row: int, extra: np.ndarray, weight: np.ndarray) -> tuple[float, float]:
+    """Set weight = exp(log_weight[row] + extra - peak), and return its sum and the peak.
+
+    `extra` is minus infinity in the padding. The sum is NaN if all weights are 0, or any is NaN or infinite.
+    """
+    peaks = full(-np.inf)
+    for at in range(0, len(weight), WIDTH):
+        value = load(log_weight, (row, at)) + load(extra, at)
+        peaks = where(value > peaks, value, peaks)
+    peak = largest(peaks)
+    sums = full(0.0)
+    for at in range(0, len(weight), WIDTH):
+        value = exponential(load(log_weight, (row, at)) + load(extra, at) - peak)
+        store(weight, at, value)
+        sums += value
+    return total(sums), peak
+
+
+@inlined
+def all_equal(log_weight: np.ndarray, row: int, extra: np.ndarray, count: int) -> bool:
+    """Tell whether all `count` particles have one and the same finite log weight."""
+    first = log_weight[row, 0] + extra[0]
+    unequal = 0
+    for at in range(0, len(extra), WIDTH):
+        unequal |= bits((load(log_weight, (row, at)) + load(extra, at) - first != 0.0) & (positions() < count - at))
+    return unequal == 0
+
+
+@inlined
+def pick(weight: np.ndarray, count: int, weight_sum: float, stream: np.ndarray) -> int:
+    """Draw an index in proportion to its weight. Rounding cannot pick a weight of 0."""
+    remaining = uniform(stream) * weight_sum
+    chosen = 0
+    for i in range(count):
+        chosen = i if (remaining >= 0.0) & (weight[i] > 0.0) else chosen
+        remaining -= weight[i]
+    return chosen
+
+
+@inlined
+def draw_ancestors(
+    scheme: int,
+    scratch: Scratch,
+    count: int,
+    weight_sum: float,
+    reference: int,
+    ancestors: np.ndarray,
+    row: int,
+    stream: np.ndarray,
+) -> tuple[bool, int]:
+    """Resample, given that particle `reference` has a child, or plainly if it is -1.
+
+    Return whether any particle was replaced, and the slot of the reference's child. `ancestors[row]` is written
+    only if one was.
+    """
+    if scheme != SYSTEMATIC:
+        return True, _independent(scheme == KILLING, scratch, count, reference, ancestors, row, stream)
+
+    # Particles lie along [0, N), those of mass N w <= 1 first, and have a child at each point offset + integer.
+    # Given that the reference has a child, that child's point is uniform in the reference's stretch.
+    weight, scale = scratch.weight, count / weight_sum
+    own = weight[np.uint64(max(reference, 0))] * scale
+    deficits, drifts = full(0.0), full(0.0)
+    for at in range(0, len(weight), WIDTH):
+        excess = where(positions() < count - at, load(weight, at) * scale - 1.0, 0.0)
+        low, earlier = excess <= 0.0, positions() < reference - at
+        deficits -= where(low, excess, 0.0)
+        drifts += where((low & earlier) if own <= 1.0 else (low | earlier), excess, 0.0)
+    within = uniform(stream)
+    point = within if reference < 0 else total(drifts) + within * own
+    offset = point - np.floor(point)
+    if offset + total(deficits) < 1.0:
+        return False, reference
+    return True, _systematic(scratch, count, scale, offset, reference, ancestors, row, stream)
+
+
+@inlined
+def _systematic(
+    scratch: Scratch,
+    count: int,
+    scale: float,
+    offset: float,
+    reference: int,
+    ancestors: np.ndarray,
+    row: int,
+    stream: np.ndarray,
+) -> int:
+    """Count the children in mean partition order, and move the spare ones into the slots of the childless."""
+    weight, order, offspring = scratch.weight, scratch.order, scratch.offspring
+    one, size = np.uint64(1), np.uint64(count)
+    lows, highs = np.uint64(0), size + one
+    for i in range(size):
+        order[lows], order[highs] = i, i
+        low = np.uint64(weight[i] * scale <= 1.0)
+        lows, highs = lows + low, highs + one - low
+
+    reach, placed, last = 1.0 - offset, 0, 0
+    for rank in range(size):
+        i = order[rank if rank < lows else rank - lows + size + one]
+        reach += weight[i] * scale
+        passed = min(np.int64(reach), count) if weight[i] > 0.0 else placed
+        last = i if weight[i] > 0.0 else last
+        offspring[i], placed = passed - placed, passed
+    offspring[last] += count - placed
+
+    if reference >= 0 and offspring[reference] == 0:
+        # Its stretch was too short for rounding to resolve. The point that fell in it went to a neighbour.
+        rank = 0
+        while order[rank if rank < np.int64(lows) else rank - np.int64(lows) + count + 1] != reference:
+            rank += 1
+        donor = reference
+        while offspring[donor] == 0:
+            rank = (rank + 1) % count
+            donor = np.int64(order[rank if rank < np.int64(lows) else rank - np.int64(lows) + count + 1])
+        offspring[donor] -= 1
+        offspring[reference] = 1
+
+    vacant, fertile = np.uint64(0), size + one
+    for i in range(size):
+        ancestors[row, i], order[vacant], order[fertile] = i, i, i
+        vacant += np.uint64(offspring[i] == 0)
+        fertile += np.uint64(offspring[i] > 1)
+    slot, filled = reference, np.uint64(0)
+    for rank in range(size + one, fertile):
+        i = order[rank]
+        chosen = np.int64(uniform(stream) * offspring[i]) if i == reference else 0
+        for copy in range(1, offspring[i]):
+            ancestors[row, order[filled]] = i
+            slot = np.int64(order[filled]) if copy == chosen else slot
+            filled += one
+    return slot
+
+
+@routine
+def _independent(
+    killing: bool,
+    scratch: Scratch,
+    count: int,
+    reference: int,
+    ancestors: np.ndarray,
+    row: int,
+    stream: np.ndarray,
+) -> int:
+    """Draw each ancestor on its own. Under killing, a particle first stays with probability weight / largest."""
+    weight, cumulative = scratch.weight, scratch.cumulative
+    running = 0.0
+    for i in range(count):
+        running += weight[i]
+        cumulative[i] = running
+    for i in range(count):
+        if killing and uniform(stream) < weight[i]:
+            ancestors[row, i] = i
+            continue
+        point, low, high = uniform(stream) * running, 0, count - 1
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (low, middle) if cumulative[middle] > point else (middle + 1, high)
+        ancestors[row, i] = low
+    slot = reference
+    if reference >= 0:
+        if killing:
+            # The paper's h(j | i): another slot j takes the child with probability (1 - weight[j]) / N.
+            other = np.int64(uniform(stream) * count)
+            slot = reference if uniform(stream) < weight[other] else other
+        ancestors[row, slot] = reference
+    return slot

@@ -1,0 +1,61 @@
+"""Linear stochastic differential equations, and their exact discretisation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from movetrail.smc.gaussian import GaussianChain, finite_array, lower_roots, rising_times
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class LinearSDE:
+    """dX = drift X dt + noise dB, with X ~ N(mean, cov) at the first time.
+
+    `drift` is (d, d) and `noise` is (d, m), of any rank. For d = 1, plain numbers will do.
+    """
+
+    drift: np.ndarray
+    noise: np.ndarray
+    mean: np.ndarray
+    cov: np.ndarray
+
+    def __init__(self, drift: ArrayLike, noise: ArrayLike, mean: ArrayLike, cov: ArrayLike) -> None:
+        start = finite_array(np.atleast_1d(mean), "mean", (None,))
+        d = len(start)
+        self.__dict__.update(
+            drift=finite_array(np.atleast_2d(drift), "drift", (d, d)),
+            noise=finite_array(np.atleast_2d(noise), "noise", (d, None)),
+            mean=start,
+            cov=finite_array(np.atleast_2d(cov), "cov", (d, d)),
+        )
+        lower_roots(self.cov[None], "cov, the covariance of step {},")
+
+    def discretise(self, times: ArrayLike) -> GaussianChain:
+        """Return the law of X at the given times, which must rise but need not be regular."""
+        grid = rising_times(times)
+        lengths, which = np.unique(np.diff(grid), return_inverse=True)
+        transitions, covariances = self._solve(lengths)
+        return GaussianChain(self.mean, self.cov, transitions[which], covariances[which], times=grid)
+
+    def _solve(self, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return exp(drift dt) and the covariance gained over dt, for each length dt.
+
+        Taylor series on a halved step keep the digits of tiny entries such as dt^3 / 3. Doubling back adds only
+        positive terms, where Van Loan's block exponential would overflow on a long step of a stiff equation.
+        """
+        size = 4 * np.abs(self.drift).sum() * lengths
+        halvings = np.ceil(np.log2(np.maximum(size, 1))).astype(int)
+        short = np.ldexp(lengths, -halvings)[:, None, None]
+        power = transition = np.ones_like(short) * np.eye(len(self.mean))
+        term = covariance = short * (self.noise @ self.noise.T)
+        for order in range(1, 18 + 2 * len(self.mean)):
+            power = self.drift @ power * (short / order)
+            term = (self.drift @ term + term @ self.drift.T) * (short / (order + 1))
+            transition, covariance = transition + power, covariance + term
+        for done in range(halvings.max(initial=0)):
+            more = halvings > done
+            half = transition[more]
+            covariance[more] += half @ covariance[more] @ half.transpose(0, 2, 1)
+            transition[more] = half @ half
+        return transition, covariance
