@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
+from movetrail.errors import InputError
 from movetrail.terrain.window import Bounds, Window
 from movetrail.units import HOUR
 
@@ -99,7 +100,13 @@ class AnimalPaths:
         if isinstance(draws, np.ndarray) and (np.diff(draws) == 1).all():
             draws = slice(int(draws[0]), int(draws[-1]) + 1)
         variables = self.ensemble.data.variables
-        return variables["x"][draws, where].values, variables["y"][draws, where].values
+        try:
+            return variables["x"][draws, where].values, variables["y"][draws, where].values
+        except (OSError, RuntimeError) as error:
+            raise InputError(
+                f"Could not read the paths of {self.name} from disk ({error}). The file is damaged, or has changed "
+                "since it was opened. Open it again, or write it again."
+            ) from error
 
 
 def animal_spans(ensemble: Ensemble) -> dict[str, slice]:

@@ -1,0 +1,154 @@
+"""Taking some animals or some times out of an ensemble."""
+
+from __future__ import annotations
+
+import dataclasses
+import datetime
+import difflib
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from movetrail.errors import InputError
+from movetrail.results.animal_paths import animal_spans, runs
+from movetrail.results.maps import LazyWindows, Maps
+from movetrail.results.summary import list_names
+from movetrail.units import to_nanoseconds, to_utc
+
+if TYPE_CHECKING:
+    from movetrail.results.ensemble import Ensemble
+
+SELECTION_NOTE = "This is a selection from a larger result. The notes above describe the whole run."
+MOST_LOADED = 20_000_000
+"""A selection in several stretches is read at once up to this many positions. Past that it stays on disk."""
+
+_EARLIEST, _LATEST = pd.Timestamp.min.value, pd.Timestamp.max.value
+
+
+def select(ensemble: Ensemble, animal: str | Iterable[str] | None, time: Any) -> Ensemble:
+    """Return the ensemble with its draws and its tables cut down alike."""
+    spans = animal_spans(ensemble)
+    names = list(spans) if animal is None else _known_animals(animal, list(spans))
+    keep = np.zeros(ensemble.data.sizes["point"], dtype=bool)
+    for name in names:
+        keep[spans[name]] = True
+    first, last, attrs = _EARLIEST, _LATEST, dict(ensemble.data.attrs)
+    if time is not None:
+        times = to_nanoseconds(ensemble.data["time"].values)
+        if pd.api.types.is_list_like(time) and np.ndim(time) > 0:
+            instants = [_instant(moment).value for moment in np.asarray(time, dtype=_list_dtype(time))]
+            for instant in set(instants or [None]).difference(times[keep].tolist()):
+                raise _nothing_at(time if instant is None else str(pd.Timestamp(instant)), instant, times[keep])
+            first, last = min(instants), max(instants)
+            keep &= np.isin(times, instants)
+            attrs["points"] = "times"  # the lines between them are not paths
+        else:
+            first, last = _period(time)
+            within = (times >= first) & (times <= last)
+            if not (keep & within).any():
+                raise _nothing_at(time, first, times[keep])
+            keep &= within
+        names = [name for name in names if keep[spans[name]].any()]
+
+    def cut(table: pd.DataFrame, start: str, end: str) -> pd.DataFrame:
+        chosen = table["animal"].isin(names).to_numpy() | (animal is None and time is None)
+        if time is not None:
+            starts, ends = to_nanoseconds(table[start]), to_nanoseconds(table[end])
+            # An interval that only touches the period at one instant is not in it.
+            inside = (starts >= first) & (ends <= last)
+            chosen &= inside | ((starts < last) & (ends > first) & table[start].notna().to_numpy())
+        return table[chosen].reset_index(drop=True)
+
+    gaps = cut(ensemble.gaps, "start", "end")
+    if time is not None:
+        gaps = gaps.assign(**{end: to_utc(to_nanoseconds(gaps[end]).clip(first, last)) for end in ("start", "end")})
+    fit, maps = ensemble.fit, ensemble._maps
+    return dataclasses.replace(
+        ensemble,
+        data=_take(ensemble.data, keep).assign_attrs(attrs),
+        fixes=cut(ensemble.fixes, "time", "time"),
+        fit=dataclasses.replace(
+            fit, table=fit.table[fit.table.index.isin(names)], residuals=cut(fit.residuals, "time", "time")
+        ),
+        diagnostics=cut(ensemble.diagnostics, "start", "end"),
+        conflicts=cut(ensemble.conflicts, "start", "end"),
+        gaps=gaps,
+        notes=ensemble.notes if keep.all() or SELECTION_NOTE in ensemble.notes else (*ensemble.notes, SELECTION_NOTE),
+        _maps=None if maps is None else Maps(maps.legend, LazyWindows(names, maps.windows.__getitem__)),
+    )
+
+
+def _take(data: xr.Dataset, keep: np.ndarray) -> xr.Dataset:
+    stretches = [stretch for stretch in runs(keep) if keep[stretch.start]]
+    if len(stretches) == 1:
+        return data.isel(point=stretches[0])
+    taken = data.isel(point=np.flatnonzero(keep))
+    if keep.sum() * data.sizes["draw"] <= MOST_LOADED:
+        # A file gives up slices quickly, and scattered points slowly.
+        for name in "xy":
+            values = np.concatenate([data.variables[name][:, stretch].values for stretch in stretches], axis=1)
+            taken[name] = (("draw", "point"), values, data[name].attrs)
+    return taken
+
+
+def _known_animals(animal: Any, known: list[str]) -> list[str]:
+    asked = [str(name) for name in (animal if pd.api.types.is_list_like(animal) else [animal])]
+    if not asked:
+        raise InputError(f"animal= is empty. Name at least one of {list_names(known)}.")
+    for name in asked:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, n=1)
+            hint = f"Did you mean {close[0]!r}? " if close else ""
+            raise InputError(f"There are no paths of an animal {name!r}. {hint}There are paths of {list_names(known)}.")
+    return [name for name in known if name in asked]
+
+
+def _list_dtype(times: Any) -> type | None:
+    """NumPy would turn its own nanosecond times into bare numbers if they were made objects."""
+    return None if isinstance(times, np.ndarray | xr.DataArray) else object
+
+
+def _period(time: Any) -> tuple[int, int]:
+    """Return the first and last nanosecond that `time` takes in. "2021-05" is all May, as in pandas."""
+    if isinstance(time, slice):
+        if time.step is not None:
+            raise InputError("A slice of time cannot have a step. For paths at regular times, give smooth() times=.")
+        return (
+            _EARLIEST if time.start is None else _period(time.start)[0],
+            _LATEST if time.stop is None else _period(time.stop)[1],
+        )
+    instant = _instant(time)
+    if isinstance(time, str) and ":" not in time and instant.tz is None:
+        period = pd.Period(time)
+        return instant.value, (period + 1).start_time.value - 1
+    if type(time) is datetime.date:
+        return instant.value, (instant + pd.Timedelta(days=1)).value - 1
+    return instant.value, instant.value
+
+
+def _instant(time: Any) -> pd.Timestamp:
+    if isinstance(time, xr.DataArray | np.ndarray):
+        time = np.asarray(time)[()]
+    problem = InputError(f'time={time!r} is not a time. Give one as "2021-05-03 12:00", with the year first.')
+    # Day-first and month-first dates cannot be told apart, so neither is guessed at.
+    if not (time.strip()[:4].isdigit() if isinstance(time, str) else isinstance(time, datetime.date | np.datetime64)):
+        raise problem
+    try:
+        instant = pd.Timestamp(str(time) if isinstance(time, str) else time)
+        if pd.isna(instant):
+            raise problem
+        return instant.as_unit("ns")
+    except (ValueError, OverflowError):
+        raise problem from None
+
+
+def _nothing_at(asked: Any, near: int | None, times: np.ndarray) -> InputError:
+    first, last = to_utc(np.array([times.min(), times.max()])).strftime("%Y-%m-%d %H:%M")
+    message = f"The paths have no point at time={asked!r}. They run from {first} to {last} UTC."
+    if near is not None and times.min() <= near <= times.max():
+        nearest = pd.Timestamp(times[np.abs(times - near).argmin()])
+        message += f" The nearest point is at {nearest}. Select a slice, or give smooth() the times wanted in times=."
+    return InputError(message)
