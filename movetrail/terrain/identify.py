@@ -176,8 +176,7 @@ def _signs(evidence: Evidence, legend: Legend) -> str | None:
         named, native = evidence.is_named(_CORINE_NAME), _on_corine_grid(evidence)
         # Below 200, the Copernicus global map uses the same numbers for kinds of forest.
         rural = any(code > 200 for code in codes)
-        alone = rural and len(codes) >= 3
-        enough = alone or (named and bool(codes)) or (native and rural)
+        enough = (rural and (len(codes) >= 2 or native)) or (named and bool(codes))
     elif legend is CORINE_GRID:
         named, native = evidence.is_named(_CORINE_NAME), _on_corine_grid(evidence)
         enough = _looks_like_grid_codes(evidence, codes) and (named or (native and len(codes) >= 3))

@@ -39,10 +39,12 @@ def spread_over(bounds: Bounds, count: int = 129) -> np.ndarray:
 
 
 def bounds_in(xy: np.ndarray, source: CRS, target: CRS) -> Bounds | None:
-    """Return the bounds in `target` of those points that it can hold, or None if it can hold none."""
-    moved = reproject(xy, source, target)
+    """Return the bounds in `target` of an area sampled by `xy`, or None if `target` can hold none of it."""
+    unmoved = source.equals(target, ignore_axis_order=True)
+    moved = xy if unmoved else reproject(xy, source, target)
     moved = moved[np.isfinite(moved).all(axis=1)]
     if not len(moved):
         return None
-    (west, south), (east, north) = moved.min(axis=0).tolist(), moved.max(axis=0).tolist()
+    pad = 0 if unmoved else 1e-3 * np.ptp(moved, axis=0)  # edges bulge between the samples
+    (west, south), (east, north) = (moved.min(axis=0) - pad).tolist(), (moved.max(axis=0) + pad).tolist()
     return west, south, east, north

@@ -113,6 +113,18 @@ def build_legend(entries: Iterable[tuple[Any, ...]], name: str, where: str) -> t
     return Legend(name, tuple(classes), tuple(nodata)), labels
 
 
+def ungrouped_water(legend: Legend) -> list[str]:
+    """Point out classes that sound like water but, having no group, are no barrier."""
+    watery = r"\b(water|lake|river|stream|pond|reservoir|sea|ocean)s?\b"
+    names = list(dict.fromkeys(c.name for c in legend.classes if c.group is None and re.search(watery, c.name.lower())))
+    if not names:
+        return []
+    return [
+        f'Not counted as water, for lack of a group: {"; ".join(names)}. To change that, write ("{names[0]}", '
+        '"water") in the legend.'
+    ]
+
+
 def whole_number(value: Any) -> int | None:
     """Read 311, 311.0 or "311" as 311, and anything else as None."""
     try:

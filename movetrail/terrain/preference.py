@@ -98,7 +98,7 @@ class Preference:
         lines = [f"Terrain weights per {describe_duration(self._per)} ({origin}):"]
         for name, row in self._table.head(20).iterrows():
             text = f"{row['weight']:.3g}" if row["weight"] else "barrier"
-            if pd.notna(row.get("low")) and row["weight"]:
+            if pd.notna(row.get("low")) and row["low"] < row["high"]:
                 text += f" ({row['low']:.3g} to {row['high']:.3g})"
             lines.append(f"  {name}: {text}{', rarely met' if row.get('rare') else ''}")
         if len(self._table) > 20:

@@ -40,13 +40,13 @@ class RasterMap:
         return min(_cell_size(tile, crs, near) for tile in kinds.values())
 
     def extent(self, crs: CRS) -> Bounds | None:
-        points = []
+        boxes = []
         for tile in self.tiles:
             rows, columns = tile.shape
-            grid = spread_over((0, 0, columns, rows), 257 if len(self.tiles) < 5 else 33)
-            xy = _cell_to_map(tile, grid)
-            points.append(xy if same_crs(tile.crs, crs) else reproject(xy, tile.crs, crs))
-        return bounds_in(np.concatenate(points), crs, crs)
+            cells = spread_over((0, 0, columns, rows), 257 if len(self.tiles) < 5 else 33)
+            if box := bounds_in(_cell_to_map(tile, cells), tile.crs, crs):
+                boxes.append(box)
+        return bounds_in(np.reshape(boxes, (-1, 2)), crs, crs)
 
     def window(self, crs: CRS, bounds: Bounds, cell: float, *, own_cells: bool) -> Window:
         own = self._own_lattice(crs) if own_cells else None

@@ -17,7 +17,7 @@ from movetrail.terrain.evidence import survey
 from movetrail.terrain.identify import choose_legend
 from movetrail.terrain.landcover import LandCover
 from movetrail.terrain.legends import Legend
-from movetrail.terrain.own_legend import PLAIN, LegendOption, legend_file, parse_legend
+from movetrail.terrain.own_legend import PLAIN, LegendOption, legend_file, parse_legend, ungrouped_water
 from movetrail.terrain.polygons import PolygonMap
 from movetrail.terrain.raster import RasterMap
 from movetrail.terrain.tiles import RASTER_SUFFIXES, Tile, is_raster_name, open_tiles
@@ -83,6 +83,7 @@ def read_landcover(
     else:
         paths = _paths(source)
         opened, notes = _open_files(paths, given, labels, column, layer)
+    notes += ungrouped_water(opened.legend)
     if resolution is not None:
         notes.append(f"The map is used in cells of {describe_length(resolution)}, as asked.")
     inputs = [*paths, *(part for path in paths if path.suffix == ".shp" for part in _shapefile_parts(path))]
@@ -170,6 +171,12 @@ def _raster_map(
     if labels:
         odd = next(label for label in labels if not label.lstrip("-").isdigit())
         raise InputError(f'The legend has the code {odd!r}. The codes of a raster are whole numbers: {{1: "forest"}}.')
+
+    places: dict[object, Tile] = {}
+    for tile in tiles:
+        twin = places.setdefault((tile.crs.name, tile.transform[:6], tile.shape), tile)
+        if twin is not tile:
+            raise InputError(f"{twin.name} and {tile.name} cover the same ground, so they are not tiles. Give one.")
 
     remarks = []
     if given is not None and given not in PUBLISHED.values():
