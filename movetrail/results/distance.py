@@ -33,7 +33,7 @@ def distance(ensemble: Ensemble, every: Duration | None) -> pd.DataFrame:
     if unknown:
         warn(
             f"Distance and speed are not identified for {list_names(unknown)}, and are given as NaN. The fixes are "
-            "too far apart to show a direction being kept, so a path's length would only reflect the step chosen."
+            "too far apart to show a heading, so a path's length would only reflect the step chosen."
         )
     table = pd.concat(tables, names=["animal", "start"])
     return table.droplevel("start") if every is None else table
@@ -60,7 +60,7 @@ def animal_distance(paths: AnimalPaths, edges: np.ndarray | None = None) -> pd.D
     identified = not is_brownian(paths.ensemble, paths.name)
     metres = _metres(paths, edges) if identified else np.full((1, len(hours)), np.nan)
     lengths = over_draws(metres)
-    with np.errstate(invalid="ignore"):
+    with np.errstate(invalid="ignore", divide="ignore"):
         speeds = {f"speed_{name}": values / hours for name, values in lengths.items()}
     table = pd.DataFrame(
         {**lengths, **speeds, "hours": hours, "gap_hours": _hours_within(edges, gap_start, gap_end)},

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import os
+import shutil
 import sqlite3
-from contextlib import closing
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +18,7 @@ import pyarrow as pa
 import pyogrio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
+from pyogrio.util import vsi_path
 
 from movetrail.errors import InputError
 from movetrail.files import PathLike
@@ -114,8 +118,11 @@ def write_geopackage(ensemble: Ensemble, path: PathLike, draws: int | None, crs:
         raise InputError(f'A GIS knows a GeoPackage by its ending. Name the file "{target.stem}.gpkg".')
     _refuse_if_being_edited(target)
     features = Features(ensemble, draws, crs)
-    with writing(ensemble, target, DataSourceError, DataLayerError, sqlite3.Error) as scratch:
-        writer = _Writer(scratch, features.to.target.to_wkt())
+    with (
+        writing(ensemble, target, DataSourceError, DataLayerError, sqlite3.Error) as scratch,
+        _plainly_named(scratch) as file,
+    ):
+        writer = _Writer(file, features.to.target.to_wkt())
         for paths in each_animal(ensemble):
             _add_animal(writer, features, paths, points)
         for start in range(0, max(1, len(ensemble.fixes)), POINTS_AT_ONCE):
@@ -130,6 +137,17 @@ def write_geopackage(ensemble: Ensemble, path: PathLike, draws: int | None, crs:
         writer.add("layer_styles", None, _styles(ensemble, spatial, len(features.draws)))
         writer.finish()
     return target
+
+
+@contextmanager
+def _plainly_named(scratch: Path) -> Iterator[Path]:
+    """pyogrio reads "!" and ";" in a path as parts of a URL, and would write somewhere else."""
+    if Path(vsi_path(str(scratch))) == scratch:
+        yield scratch
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        yield Path(folder, "paths.gpkg")
+        shutil.move(Path(folder, "paths.gpkg"), scratch)
 
 
 def _refuse_if_being_edited(target: Path) -> None:

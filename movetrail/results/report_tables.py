@@ -121,7 +121,7 @@ def _movement(fit: pd.DataFrame) -> Table:
         "Movement model",
         "Velocity is forgotten at the rate beta and stirred by noise of size sigma. Brackets give 95% intervals. "
         "For a random walk, only the ratio of sigma to beta is known.",
-        ["Animal", "Typical speed (per hour)", "Keeps direction for", "beta (1/h)", "sigma (m/h^1.5)", "Error scale"],
+        ["Animal", "Typical speed (per hour)", "Keeps heading for", "beta (1/h)", "sigma (m/h^1.5)", "Error scale"],
     )
     for (animal, row), speed in zip(fit.iterrows(), typical_speed(fit), strict=True):
         if row["brownian"]:

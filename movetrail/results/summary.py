@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from movetrail.movement.fit import describe_movement
 from movetrail.projection import describe_crs
 from movetrail.results.animal_paths import animal_spans, has_lines
 from movetrail.units import counted, describe_duration, describe_length
@@ -80,11 +81,6 @@ def typical_speed(table: pd.DataFrame) -> pd.Series:
     return table["sigma"] * np.sqrt(np.pi / (4 * table["beta"]))
 
 
-def hourly_spread(table: pd.DataFrame) -> pd.Series:
-    """Return the root mean square displacement in metres after one hour of Brownian motion with sd sigma / beta."""
-    return np.sqrt(2) * table["sigma"] / table["beta"]
-
-
 def describe_hours(hours: float) -> str:
     """Say a number of hours in the unit that suits it."""
     return "over 100 years" if hours > 876_600 else describe_duration(pd.Timedelta(hours=hours))
@@ -104,27 +100,22 @@ def _headline(ensemble: Ensemble) -> str:
 def _movement(ensemble: Ensemble) -> list[str]:
     table = ensemble.fit.table
     table = table[table.index.isin(list(animal_spans(ensemble)))]
+    if len(table) <= NAMED_ANIMALS:
+        return [f"{name} {describe_movement(row)}" for name, row in table.iterrows()]
     brownian = table["brownian"].to_numpy(dtype=bool)
     lines = []
-    for who, rows in _one_by_one_if_few(table[~brownian]):
+    if not brownian.all():
+        rows = table[~brownian]
         lines.append(
-            f"Movement of {who}: about {_range(typical_speed(rows), describe_length)} an hour, "
-            f"keeping a direction for about {_range(1 / rows['beta'], describe_hours)}."
+            f"Speeds are about {_range(typical_speed(rows), describe_length)} an hour, and headings are kept for "
+            f"about {_range(1 / rows['beta'], describe_hours)} ({counted(len(rows), 'animal')}; see .fit)."
         )
     if brownian.any():
-        rows = table[brownian]
         lines.append(
-            f"Movement of {list_names(list(rows.index))}: a random walk that strays about "
-            f"{_range(hourly_spread(rows), describe_length)} in an hour. The fixes are too far apart to show "
-            "a direction being kept, so speed and distance travelled are not identified."
+            f"For {list_names(list(table.index[brownian]))}, the fixes are too far apart to show a heading (the "
+            "Brownian limit), so speed and distance travelled are not identified."
         )
     return lines
-
-
-def _one_by_one_if_few(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
-    if len(table) > NAMED_ANIMALS:
-        return [(counted(len(table), "animal"), table)]
-    return [(str(name), table.loc[[name]]) for name in table.index]
 
 
 def _range(values: pd.Series, describe: Callable[[float], str]) -> str:

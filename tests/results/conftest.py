@@ -1,0 +1,17 @@
+import pytest
+
+from movetrail.results import animal_paths, geopackage, layers
+
+
+@pytest.fixture
+def tiny_pieces(monkeypatch):
+    """Call this to make a small ensemble be read and written in many pieces, as a huge one is."""
+
+    def shrink():
+        monkeypatch.setattr(animal_paths, "PIECE", 60)
+        monkeypatch.setattr(layers, "PIECE", 60)
+        monkeypatch.setattr(layers, "POINTS_AT_ONCE", 100)
+        monkeypatch.setattr(geopackage, "POINTS_AT_ONCE", 5)
+        monkeypatch.setattr(geopackage, "BATCH_BYTES", 2000)
+
+    return shrink
