@@ -96,9 +96,12 @@ class AnimalPaths:
         return self._load(slice(0, self.size), slice(None))
 
     def _load(self, points: slice, draws: slice | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if isinstance(draws, np.ndarray):
+            # A store that knows only slices would read all the draws in between too.
+            neighbours = [draws[run].tolist() for run in runs(draws - np.arange(len(draws)))]
+            xs, ys = zip(*(self._load(points, slice(run[0], run[-1] + 1)) for run in neighbours), strict=True)
+            return (xs[0], ys[0]) if len(xs) == 1 else (np.concatenate(xs), np.concatenate(ys))
         where = slice(self.span.start + points.start, self.span.start + points.stop)
-        if isinstance(draws, np.ndarray) and (np.diff(draws) == 1).all():
-            draws = slice(int(draws[0]), int(draws[-1]) + 1)
         variables = self.ensemble.data.variables
         try:
             return variables["x"][draws, where].values, variables["y"][draws, where].values

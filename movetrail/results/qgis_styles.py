@@ -42,7 +42,7 @@ def layer_style(layer: str, animals: list[str], draws: int, *, lines: bool) -> s
         root.append(_categories("kind", [("fix", "fix in a barrier", fix), ("crossing", "barrier crossed", crossing)]))
     elif layer == "contours":
         half, most = _symbol(_fill("#c22f63", 0.35)), _symbol(_fill("#fbb35c", 0.25))
-        root.append(_categories('round("level" * 100)', [("50", "50% of time", half), ("95", "95% of time", most)]))
+        root.append(_categories("level", [("0.5", "50% of time", half), ("0.95", "95% of time", most)]))
     else:
         symbol = _symbol(_line(UNMIXED, 0.9) if lines else _marker(UNMIXED, 2.6, shape="square"))
         SubElement(SubElement(root, "renderer-v2", type="singleSymbol"), "symbols").append(symbol)
@@ -63,7 +63,7 @@ def _categories(field: str, categories: list[tuple[str, str, Element]]) -> Eleme
 def _position_with_circle(colour: str) -> Element:
     """The 95% circle shows only while the temporal controller is on. All the circles at once would hide the map."""
     animated = "@map_start_time IS NOT NULL"
-    circle = _marker(colour, 1, 0.12, size_unit="RenderMetersInMapUnits")
+    circle = _marker(colour, 1, 0.04, outline=colour, size_unit="RenderMetersInMapUnits")
     _define(circle, size='2 * "radius_95"', enabled=animated)
     dot = _marker(colour, 0.4, 0.7)
     _define(dot, size=f"if({animated}, 1.8, 0.4)")
