@@ -10,7 +10,19 @@ from movetrail.errors import InputError, MovetrailWarning
 from movetrail.version import __version__
 
 if TYPE_CHECKING:
-    pass
+    from movetrail.movement.ctcrw import CTCRW
+    from movetrail.movement.fit import Fit
+    from movetrail.pipeline.estimation import estimate_preference
+    from movetrail.pipeline.fitting import fit
+    from movetrail.pipeline.settings import Sampler
+    from movetrail.pipeline.smoothing import smooth
+    from movetrail.pipeline.validation import cross_validate
+    from movetrail.results.ensemble import Ensemble, open_ensemble
+    from movetrail.terrain.landcover import LandCover
+    from movetrail.terrain.preference import Preference
+    from movetrail.terrain.reader import read_landcover
+    from movetrail.tracks.reader import read_track
+    from movetrail.tracks.track import Track
 
 # Names load on first use, so that `import movetrail` and `--help` start at once.
 _HOMES = {
@@ -30,7 +42,25 @@ _HOMES = {
     "smooth": "pipeline.smoothing",
 }
 
-__all__ = ["InputError", "MovetrailWarning", "__version__"]
+__all__ = [
+    "CTCRW",
+    "Ensemble",
+    "Fit",
+    "InputError",
+    "LandCover",
+    "MovetrailWarning",
+    "Preference",
+    "Sampler",
+    "Track",
+    "__version__",
+    "cross_validate",
+    "estimate_preference",
+    "fit",
+    "open_ensemble",
+    "read_landcover",
+    "read_track",
+    "smooth",
+]
 
 
 def __getattr__(name: str) -> Any:

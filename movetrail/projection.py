@@ -70,6 +70,7 @@ def working_crs(lonlat: np.ndarray, candidates: Iterable[CRS | None]) -> CRS:
 
 def describe_crs(crs: CRS) -> str:
     """Name a CRS in a few words."""
+    crs = crs.source_crs or crs if crs.is_bound else crs
     authority = crs.to_authority(min_confidence=100)
     if authority is not None:
         return ":".join(authority)

@@ -166,3 +166,6 @@ def _smooth(record: np.ndarray, work: np.ndarray, score: np.ndarray, information
         for j in range(2):
             for i in range(4):
                 later[j + 2, i] = b * later[j, i] + a * later[j + 2, i]
+        for i in range(4):  # The updates above take symmetry for granted, and would let a lapse from it grow.
+            for j in range(i):
+                later[j, i] = later[i, j]

@@ -50,6 +50,7 @@ def run_sweeps(
     plan: Plan,
     path: np.ndarray,
     sweeps: tuple[int, int],
+    phase: int,
     recorders: tuple[Recorder, Recorder],
     stream: np.ndarray,
 ) -> int:
@@ -68,7 +69,7 @@ def run_sweeps(
         trace(dims, cloud, path, last if blockings else np.int64(0), last, slot)
 
         if blockings:
-            turn = sweep % blockings
+            turn = (sweep + phase) % blockings
             steps = Steps(plan.tables[turn, 0], plan.tables[turn, 1], plan.tables[turn, 2])
             for block in range(plan.starts[turn + 1] - 2, plan.starts[turn] - 1, -1):
                 lower, upper = plan.boundaries[block], plan.boundaries[block + 1]

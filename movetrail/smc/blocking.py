@@ -36,6 +36,8 @@ def dyadic_blockings(steps: int | ArrayLike) -> list[np.ndarray]:
 
 def blocking_by_time(clock: np.ndarray, length: float, offset: float = 0.0) -> np.ndarray:
     """Return boundaries at the first step after each tick of a rising clock. `offset` is a fraction of a block."""
+    if len(clock) == 1:
+        return np.zeros(1, np.int64)
     ticks = np.floor((clock - clock[0]) / length + offset + 1e-9)
     return np.concatenate([[0], np.flatnonzero(np.diff(ticks[:-1])) + 1, [len(clock) - 1]]).astype(np.int64)
 

@@ -113,6 +113,8 @@ for _name, _sign in (("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("eq"
 
 
 def _pointer(context: Any, builder: Any, kinds: Any, values: Any, vector: Any) -> Any:
+    if isinstance(kinds[0], types.CPointer):
+        return builder.bitcast(builder.gep(values[0], [values[1]]), vector.as_pointer())
     array = context.make_array(kinds[0])(context, builder, values[0])
     several = isinstance(kinds[1], types.BaseTuple)
     indices = (
@@ -124,7 +126,7 @@ def _pointer(context: Any, builder: Any, kinds: Any, values: Any, vector: Any) -
 
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
-    """Return the WIDTH numbers of a C-ordered array that start at `index`."""
+    """Return the WIDTH numbers of a C-ordered array, or behind a pointer, that start at `index`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = context.get_value_type(signature.return_type)

@@ -73,7 +73,7 @@ def sample(
     path = _find_start(model, stream) if initial is None else _check_start(model, initial)
     sweeper = Sweeper(model, blockings, particles=particles, scheme=scheme)
     sweeper.run(path, burn_in, stream)
-    sweeper.plan.updates[:] = 0
+    sweeper.plan.updates[:] = sweeper.phase = 0
     paths, rows = np.empty((draws, len(points), d)), np.full(draws * thin, -1)
     rows[thin - 1 :: thin] = np.arange(draws)
     sweeper.run(path, len(rows), stream, [Recorder(points, rows, paths, 0)])

@@ -41,6 +41,7 @@ class Sweeper:
         last = len(chain) - 1 if last is None else last
         part = slice(first, last + 1)
         self.model = model  # The target holds bare pointers into its parameters.
+        self.phase = 0  # Which blocking comes next.
         self.target = stretch_of(model, part, bend)
         self.free = free_steps(model, part)
         count, d = self.target.centre.shape
@@ -71,14 +72,15 @@ class Sweeper:
         idle = Recorder(np.zeros(0, np.int64), np.full(sweeps, -1), np.zeros((0, 0, 0)), 0)
         pair = (*recorders, idle, idle)[:2]
         batch = max(1, _STEPS_PER_CALL // (len(path) * self.cloud.size))
-        dims = dimension(path.shape[1])
+        fixed = dimension(path.shape[1]), self.free, self.target, self.cloud, self.plan
         for done in range(0, sweeps, batch):
             stop = int(min(done + batch, sweeps))
-            failed = run_sweeps(dims, self.free, self.target, self.cloud, self.plan, path, (done, stop), pair, stream)
+            failed = run_sweeps(*fixed, path, (done, stop), self.phase, pair, stream)
             if failed != FINE:
                 raise failure(self.cloud, failed, self.target.first)
             if tick is not None:
                 tick((stop - done) * (len(path) - 1))
+        self.phase += int(sweeps)
 
 
 def free_steps(model: FeynmanKac, part: slice) -> Steps:

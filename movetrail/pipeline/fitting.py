@@ -1,0 +1,147 @@
+"""`fit`: the movement model of every animal in a track."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from movetrail.errors import InputError, warn
+from movetrail.movement.ctcrw import CTCRW
+from movetrail.movement.fit import Fit
+from movetrail.movement.fitting import Movement, fit_movement
+from movetrail.movement.likelihood import Estimate
+from movetrail.observations import Observations
+from movetrail.pipeline.settings import check_choice
+from movetrail.projection import working_crs
+from movetrail.tracks.reader import read_track
+from movetrail.tracks.track import observations, used_lonlat
+from movetrail.units import counted, describe_duration, describe_length, to_utc
+
+
+def fit(track: Any, *, estimate_error: bool = False, outliers: str = "auto") -> Fit:
+    """Fit each animal's correlated random walk by maximum likelihood, without terrain.
+
+    `track` is a Track or anything that `read_track` takes. With `estimate_error`, the stated errors are multiplied
+    by a fitted scale. `outliers="auto"` trusts doubtful fixes less and leaves wild ones out; "keep" does neither.
+    """
+    track = read_track(track)
+    fixes = observations(track, working_crs(used_lonlat(track), [track.crs]))
+    result = fit_animals(fixes, model=None, estimate_error=estimate_error, outliers=outliers).as_fit()
+    return replace(result, notes=(*track.notes, *result.notes))
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """The animals that could be fitted, and what should be said of all of them."""
+
+    movements: dict[str, Movement]
+    notes: tuple[str, ...]
+
+    def as_fit(self) -> Fit:
+        rows = {
+            name: {
+                "beta": one.estimate.model.beta,
+                "sigma": one.estimate.model.sigma,
+                "se_log_beta": one.estimate.se_log_beta,
+                "se_log_sigma": one.estimate.se_log_sigma,
+                "error_scale": one.estimate.error_scale,
+                "log_likelihood": one.log_likelihood,
+                "brownian": one.estimate.brownian,
+            }
+            for name, one in self.movements.items()
+        }
+        residuals = [
+            pd.DataFrame(
+                {"animal": name, "time": to_utc(one.fixes.time), "x": one.residuals[:, 0], "y": one.residuals[:, 1]}
+            )
+            for name, one in self.movements.items()
+        ]
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("animal")
+        return Fit(table, pd.concat(residuals).dropna().reset_index(drop=True), self.notes)
+
+
+def fit_animals(
+    fixes: dict[str, Observations], *, model: Fit | CTCRW | None, estimate_error: bool, outliers: str
+) -> Fitted:
+    """Fit each animal, or apply the given model. One that fails is reported, and only stops the run if all do."""
+    check_choice(outliers, "outliers", ("auto", "keep"))
+    if not isinstance(model, Fit | CTCRW | None):
+        raise InputError(f"model={model!r} is not a movement model. Pass CTCRW(beta, sigma) or what fit() returns.")
+    movements, failures = {}, []
+    for name, own in fixes.items():
+        placed = np.isfinite(own.xy).all(axis=1) & np.isfinite(own.cov).all(axis=(1, 2))
+        try:
+            given = _given(model, name)
+            one = fit_movement(own.take(placed), given=given, estimate_error=estimate_error, robust=outliers == "auto")
+            movements[name] = replace(one, wild_rows=np.append(one.wild_rows, own.rows[~placed]))
+        except InputError as error:
+            failures.append(str(error))
+    notes = [*left_out(failures, anyone_left=bool(movements)), *_screening_notes(movements), *_jump_notes(movements)]
+    return Fitted(movements, tuple(notes))
+
+
+def left_out(failures: list[str], *, anyone_left: bool) -> list[str]:
+    """Warn of the animals that cannot go on and return a note on each, or raise if there is no other."""
+    reasons = " ".join(failures[:3]) + (f" {len(failures) - 3} more animals failed." if len(failures) > 3 else "")
+    if not anyone_left:
+        raise InputError(reasons or "The track has no usable fix. Run `movetrail inspect` on it to see why.")
+    if failures:
+        warn(f"{counted(len(failures), 'animal was', 'animals were')} left out. {reasons}")
+    return [f"Left out: {reason}" for reason in failures]
+
+
+def _given(model: Fit | CTCRW | None, animal: str) -> Estimate | None:
+    if not isinstance(model, Fit):
+        return None if model is None else Estimate(model)
+    if animal not in model.table.index:
+        known = ", ".join(model.table.index[:6])
+        raise InputError(f"{animal} is not in the fit given as model=, which has {known}. Fit it, or pass a CTCRW.")
+    row = model.table.loc[animal]
+    errors = float(row.se_log_beta), float(row.se_log_sigma)
+    return Estimate(CTCRW(row.beta, row.sigma), float(row.error_scale), bool(row.brownian), *errors)
+
+
+def _screening_notes(movements: dict[str, Movement]) -> list[str]:
+    wild = {name: len(one.wild_rows) for name, one in movements.items() if len(one.wild_rows)}
+    doubtful = sum(int(np.sum(one.factor > 1)) for one in movements.values())
+    parts = []
+    if wild:
+        where = _few(f"{count:,} of {name}" for name, count in wild.items())
+        parts.append(
+            f'{counted(sum(wild.values()), "wild fix was", "wild fixes were")} marked "outlier" and left out ({where}).'
+        )
+    if doubtful:
+        parts.append(f"{counted(doubtful, 'doubtful fix was', 'doubtful fixes were')} given a wider error than stated.")
+    return [" ".join(parts)] if parts else []
+
+
+def _jump_notes(movements: dict[str, Movement]) -> list[str]:
+    jumps = [(one, int(at)) for one in movements.values() for at in np.flatnonzero(one.jumps)]
+    if not jumps:
+        return []
+    outcome = (
+        "Such jumps were left out of the fit, and no path is drawn across them."
+        if any(one.breaks[at] for one, at in jumps)
+        else 'Such jumps distort the fit, which outliers="auto" would prevent.'
+    )
+    note = (
+        f"Some steps are out of all proportion to the rest of their track: {_few(_describe_jump(*one) for one in jumps)}. "
+        f"{outcome} If the tag was not on the animal all the time, as in a factory test, the fixes from that time "
+        "still bias the fit: cut them with deployments=, or with start= and end=."
+    )
+    warn(note)
+    return [note]
+
+
+def _describe_jump(movement: Movement, at: int) -> str:
+    fixes = movement.fixes
+    start, end = to_utc(fixes.time[at - 1 : at + 1])
+    length = describe_length(float(np.hypot(*(fixes.xy[at] - fixes.xy[at - 1]))))
+    return f"{fixes.animal} moves {length} in the {describe_duration(end - start)} after {start:%Y-%m-%d %H:%M}"
+
+
+def _few(items: Iterable[str]) -> str:
+    listed = list(items)
+    return "; ".join(listed[:4]) + (f"; and {len(listed) - 4} more" if len(listed) > 4 else "")

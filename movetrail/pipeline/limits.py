@@ -1,0 +1,80 @@
+"""Refusing at once a run that could not end well. The limits lie well above real studies."""
+
+import shutil
+from pathlib import Path
+
+from movetrail.errors import InputError
+from movetrail.observations import Observations
+from movetrail.pipeline.grid import Segment, Timing, longest_gap
+from movetrail.pipeline.settings import Schedule
+from movetrail.terrain.window import Bounds
+from movetrail.units import describe_length
+
+MOST_SEGMENT_POINTS = 10e6
+MOST_POINTS = 1e9
+MOST_BYTES_IN_MEMORY = 8e9
+MOST_BYTES = 1e12
+MOST_CELLS = 1e9
+MOST_PARTICLES = 10_000
+BYTES_PER_POSITION = 16
+WORKING_BYTES_PER_POINT = 1000
+
+
+def check_timing(fixes: dict[str, Observations], timing: Timing) -> None:
+    """Refuse a hopeless `step` or `times` before anything is fitted or compiled."""
+    for name, every in (("step", timing.step), ("times", timing.times)):
+        if isinstance(every, int):
+            spans = (one.intervals[one.intervals <= longest_gap(one, timing)] for one in fixes.values())
+            points = sum(float(intervals.sum()) for intervals in spans) / every
+            if points > MOST_POINTS:
+                raise InputError(_too_many_points(points, MOST_POINTS, "in all", f"a longer {name}="))
+
+
+def check_size(segments: list[Segment], schedule: Schedule, checkpoint: Path | None) -> None:
+    """Refuse a grid or a result that is too large to hold."""
+    sizes = [segment.size() for segment in segments]
+    cure = "a longer step=" + ("" if segments[0].times is None else " or fewer times=")
+    longest, points = max(size[0] for size in sizes), sum(size[0] for size in sizes)
+    if longest > MOST_SEGMENT_POINTS:
+        where = f"in one unbroken stretch, which needs {_bytes(longest * WORKING_BYTES_PER_POINT)} of memory"
+        raise InputError(_too_many_points(longest, MOST_SEGMENT_POINTS, where, cure))
+    if points > MOST_POINTS:
+        raise InputError(_too_many_points(points, MOST_POINTS, "in all", cure))
+    if schedule.particles > MOST_PARTICLES:
+        raise InputError(f"particles={schedule.particles} is over the limit of {MOST_PARTICLES:,}. Use fewer.")
+
+    size = sum(size[1] for size in sizes) * schedule.draws * BYTES_PER_POSITION
+    smaller = 'keep fewer points with times= (such as times="1h") or a longer step=, or ask for fewer draws='
+    if size > MOST_BYTES:
+        raise InputError(
+            f"The paths would take {_bytes(size)}, over the limit of {_bytes(MOST_BYTES)}. To go on, {smaller}."
+        )
+    if checkpoint is None and size > MOST_BYTES_IN_MEMORY:
+        raise InputError(
+            f"The paths would take {_bytes(size)} of memory, over the limit of {_bytes(MOST_BYTES_IN_MEMORY)}. "
+            f"Give a folder as checkpoint=, so that they stay on disk, or {smaller}."
+        )
+    if checkpoint is not None and size > (free := shutil.disk_usage(checkpoint).free):
+        raise InputError(
+            f"The paths need {_bytes(size)}, and the disk of {checkpoint} has only {_bytes(free)} free. "
+            f"Make room, choose another folder, {smaller}."
+        )
+
+
+def check_window(animal: str, bounds: Bounds, cell: float) -> None:
+    """Refuse a piece of map that is too large to hold."""
+    width, height = bounds[2] - bounds[0], bounds[3] - bounds[1]
+    if not width * height / cell**2 <= MOST_CELLS:
+        raise InputError(
+            f"The map round {animal} would be {describe_length(width)} by {describe_length(height)}, which is "
+            f"{width * height / cell**2:.2g} cells of {describe_length(cell)} and over the limit of {MOST_CELLS:.0e}. "
+            "Read the map with a coarser resolution=, or smooth a shorter part of the track."
+        )
+
+
+def _too_many_points(points: float, limit: float, where: str, cure: str) -> str:
+    return f"The paths would have {points:,.0f} points {where}. The limit is {limit:,.0f}. Choose {cure}."
+
+
+def _bytes(count: float) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:,.1f} MB"

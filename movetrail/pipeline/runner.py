@@ -1,0 +1,121 @@
+"""Running units of work: in threads, on the user's executor, or not at all if a checkpoint has them."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor, wait
+from functools import partial
+from typing import Any, Self, TypeVar
+
+from movetrail.errors import InputError
+from movetrail.pipeline.checkpoint import Checkpoint, fingerprint
+from movetrail.pipeline.progress import Progress
+from movetrail.pipeline.settings import check_count
+
+Result = TypeVar("Result")
+Item = TypeVar("Item")
+
+_SEGMENTS_ON_A_CLUSTER = 32
+_PATIENCE = 0.1  # seconds between looks at whether the run was stopped
+
+
+class Runner:
+    """The kernels release the GIL, so local workers are threads, which share each segment's model and map."""
+
+    def __init__(self, workers: int | None, executor: Any, checkpoint: Checkpoint | None, progress: Progress) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        threads = cores if workers is None else check_count(workers, "workers", 1)
+        self.progress, self._checkpoint = progress, checkpoint
+        self._remote = _as_executor(executor)
+        self._local = ThreadPoolExecutor(threads, "movetrail-worker")
+        # A thread for each segment under way. It hands out that segment's units, and mostly waits.
+        at_once = threads + (threads > 1) if executor is None else workers or _SEGMENTS_ON_A_CLUSTER
+        self._leads = ThreadPoolExecutor(at_once, "movetrail-segment")
+        self._stopped = threading.Event()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
+        self._stopped.set()
+        # A worker that is compiling cannot be told to stop, and Ctrl-C should not wait for it.
+        for pool in (self._leads, self._local):
+            pool.shutdown(wait=kind is not KeyboardInterrupt, cancel_futures=True)
+
+    def each(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        """Call a function that uses `run` and `here` on several items at once, and return the results in order."""
+        return [self._await(future) for future in [self._leads.submit(function, item) for item in items]]
+
+    def here(self, function: Callable[[], Result]) -> Result:
+        """Call a function on a local worker."""
+        return self._await(self._local.submit(function))
+
+    def run(
+        self, function: Callable[..., Result], kind: type[Result], units: list[tuple[Any, ...]], steps: float
+    ) -> Iterator[Result]:
+        """Yield function(*unit, tick=...) for each unit in order. Each returns a `kind` of arrays, in so many steps."""
+        pending = [self._start(function, kind, unit, steps) for unit in units]
+        try:
+            while pending:
+                yield pending.pop(0)[0]()
+        finally:
+            for _, future in pending:
+                if future is not None:
+                    future.cancel()
+
+    def _start(
+        self, function: Callable[..., Any], kind: Any, unit: tuple[Any, ...], steps: float
+    ) -> tuple[Callable[[], Any], Future[Any] | None]:
+        """Start a unit unless it is stored. Return what waits for its result, and its future."""
+        store = self._checkpoint
+        key = "" if store is None else f"{function.__name__}-{fingerprint(unit)}"
+        if store is not None and (stored := store.load(key, kind)) is not None:
+            self._tick(steps)
+            return lambda: stored, None
+
+        def finished(result: Any) -> Any:
+            if store is not None:
+                store.save(key, result)
+            return result
+
+        if self._remote is None:
+            future = self._local.submit(lambda: finished(function(*unit, tick=self._tick)))
+            return partial(self._await, future), future
+        future = self._remote.submit(_call, function, unit)
+
+        def collect() -> Any:
+            result = finished(self._await(future))
+            self._tick(steps)
+            return result
+
+        return collect, future
+
+    def _tick(self, steps: float) -> None:
+        if self._stopped.is_set():
+            raise CancelledError
+        self.progress.advance(steps)
+
+    def _await(self, future: Future[Result]) -> Result:
+        while not wait([future], _PATIENCE).done:
+            if self._stopped.is_set():
+                future.cancel()
+                raise CancelledError
+        try:
+            return future.result()
+        except BrokenExecutor as error:
+            raise InputError(
+                f"A worker of the executor died ({error}). It may have run out of memory. "
+                "With checkpoint=, running again does only what is missing."
+            ) from error
+
+
+def _call(function: Callable[..., Result], unit: tuple[Any, ...]) -> Result:
+    return function(*unit, tick=lambda steps: None)
+
+
+def _as_executor(executor: Any) -> Executor | None:
+    if hasattr(executor, "get_executor"):  # A Dask Client. Units are large and never repeat, so it need not hash them.
+        return executor.get_executor(pure=False)
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(f"executor={executor!r} cannot run work. Pass a concurrent.futures executor or a Dask Client.")
+    return executor

@@ -1,0 +1,182 @@
+"""A window of the map as the sampler reads it: each cell's weight, and how far it is from a barrier."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from movetrail.errors import InputError
+from movetrail.smc.compiling import inlined, kernel, routine
+from movetrail.terrain.window import Window
+
+BARRIER = 0
+"""The level of barrier cells."""
+
+# In cells. A step that comes this close to a barrier touches it, so rounding never lets one through a corner.
+_TOUCH = 1e-7
+
+
+class Ground(NamedTuple):
+    """The outermost cells count as barriers, since nothing is known of what lies beyond them."""
+
+    cells: np.ndarray
+    """(rows, columns) uint16. The low byte is the cell's level. The high byte is its distance in king's moves, up to
+    255, to the nearest barrier or, for a barrier cell, to the nearest passable one."""
+    log_weight: np.ndarray
+    """(256,) by level. A barrier that has to be crossed weighs as neutral ground does."""
+    west: float
+    north: float
+    columns_per_metre: float
+    rows_per_metre: float
+
+
+def weigh_ground(window: Window, weights: np.ndarray) -> Ground:
+    """Apply `weights`, one for each class and a last one for no data, which must not be NaN."""
+    distinct, rank = np.unique(np.append(weights, 0.0), return_inverse=True)
+    if len(distinct) > 256:
+        raise InputError(f"The preference has {len(distinct) - 1} different weights. Round them to at most 255.")
+    log_weight = np.zeros(256)
+    log_weight[1 : len(distinct)] = np.log(distinct[1:])
+    log_weight[BARRIER] = log_weight[rank[window.nodata]]
+    cells = rank.astype(np.uint16)[window.classes]
+    cells[[0, -1], :] = cells[:, [0, -1]] = BARRIER
+    _measure_distances(cells)
+    return Ground(
+        cells, log_weight, float(window.west), float(window.north), 1 / window.cell_width, 1 / window.cell_height
+    )
+
+
+def with_neutral_nodata(weights: np.ndarray, nearby: np.ndarray) -> np.ndarray:
+    """Unless it is set, give no data the mean log weight of the passable ones among the `nearby` classes."""
+    if not np.isnan(weights[-1]):
+        return weights
+    known = weights[nearby][weights[nearby] > 0]
+    if not len(known):
+        known = weights[weights > 0]
+    return np.append(weights[:-1], np.exp(np.log(known).mean()) if len(known) else 1.0)
+
+
+@kernel
+def _measure_distances(cells: np.ndarray) -> None:
+    """Fill in the high bytes, by one pass down the rows and one back up."""
+    rows, columns = cells.shape
+    for row in range(rows):
+        for column in range(columns):
+            edge = row == 0 or column == 0 or row == rows - 1 or column == columns - 1
+            cells[row, column] |= 0xFF00 if not edge else 0x0800
+    for way in (1, -1):
+        for r in range(1, rows - 1):
+            row = np.uint64(r if way > 0 else rows - 1 - r)
+            passed = np.uint64(np.int64(row) - way)
+            for c in range(1, columns - 1):
+                column = c if way > 0 else columns - 1 - c
+                cell = np.int64(cells[row, np.uint64(column)])
+                distance = min(
+                    cell >> 8,
+                    _distance_through(cells[passed, np.uint64(column - 1)], cell),
+                    _distance_through(cells[passed, np.uint64(column)], cell),
+                    _distance_through(cells[passed, np.uint64(column + 1)], cell),
+                    _distance_through(cells[row, np.uint64(column - way)], cell),
+                )
+                cells[row, np.uint64(column)] = distance << 8 | cell & 255
+
+
+@inlined
+def _distance_through(neighbour: int, cell: int) -> int:
+    alike = (np.int64(neighbour) & 255 == BARRIER) == (cell & 255 == BARRIER)
+    return 1 + (np.int64(neighbour) >> 8) * alike
+
+
+@inlined
+def to_cells(ground: Ground, x: float, y: float) -> tuple[float, float]:
+    """Return a point as a fractional column and row. A point outside is moved onto the outermost cells."""
+    rows, columns = ground.cells.shape
+    column, row = (x - ground.west) * ground.columns_per_metre, (ground.north - y) * ground.rows_per_metre
+    return min(column, columns - 0.5) if column > 0.5 else 0.5, min(row, rows - 0.5) if row > 0.5 else 0.5
+
+
+@inlined
+def cell_at(cells: np.ndarray, column: float, row: float) -> int:
+    return np.int64(cells[np.uint64(np.int64(row)), np.uint64(np.int64(column))])
+
+
+@routine
+def touches(cells: np.ndarray, column: float, row: float, to_column: float, to_row: float) -> bool:
+    """Tell whether a straight step, given as `to_cells` returns it, touches a barrier cell, if only at a corner."""
+    across, down = to_column - column, to_row - row
+    ahead_across, ahead_down = math.copysign(_TOUCH, across), math.copysign(_TOUCH, down)
+    per_column, per_row = 1.0 / abs(across), 1.0 / abs(down)
+    at_column, at_row = column, row
+    while True:
+        cell = cell_at(cells, at_column, at_row)
+        if cell & 255 == BARRIER:
+            return True
+        # All is clear in a square round this cell, so go straight to where the step leaves that square.
+        half = (cell >> 8) - 0.5
+        share = min(
+            abs(np.floor(at_column) + 0.5 + math.copysign(half, across) - column) * per_column if across else np.inf,
+            abs(np.floor(at_row) + 0.5 + math.copysign(half, down) - row) * per_row if down else np.inf,
+        )
+        if share > 1.0:
+            return False
+        at_column, at_row = column + share * across + ahead_across, row + share * down + ahead_down
+        beside = (
+            cell_at(cells, at_column - 2 * ahead_across, at_row),
+            cell_at(cells, at_column, at_row - 2 * ahead_down),
+        )
+        if beside[0] & 255 == BARRIER or beside[1] & 255 == BARRIER:
+            return True
+
+
+def blocked_steps(ground: Ground, xy: np.ndarray) -> np.ndarray:
+    """Tell for each point of a (T, 2) path whether the step to it touches a barrier. The first step has no length."""
+    out = np.empty(len(xy), dtype=bool)
+    _blocked_steps(ground, np.ascontiguousarray(xy), out)
+    return out
+
+
+@kernel
+def _blocked_steps(ground: Ground, xy: np.ndarray, out: np.ndarray) -> None:
+    for k in range(len(xy)):
+        column, row = to_cells(ground, xy[max(k - 1, 0), 0], xy[max(k - 1, 0), 1])
+        to_column, to_row = to_cells(ground, xy[k, 0], xy[k, 1])
+        out[k] = touches(ground.cells, column, row, to_column, to_row)
+
+
+def distances_to_passable(ground: Ground, xy: np.ndarray, precision: np.ndarray, enough: float) -> np.ndarray:
+    """Return how many of its standard deviations each fix lies from passable ground, or infinity if there is none.
+
+    The search for a fix ends as soon as it finds ground within `enough`, so smaller distances are only bounds.
+    """
+    size = np.array([1 / ground.columns_per_metre, -1 / ground.rows_per_metre])
+    in_cells = np.ascontiguousarray(precision * np.outer(size, size))
+    out = np.empty(len(xy))
+    _search(ground, np.ascontiguousarray(xy), in_cells, np.linalg.eigvalsh(in_cells)[:, 0].copy(), enough**2, out)
+    return np.sqrt(out)
+
+
+@kernel
+def _search(
+    ground: Ground, xy: np.ndarray, precision: np.ndarray, least: np.ndarray, enough: float, out: np.ndarray
+) -> None:
+    rows, columns = ground.cells.shape
+    for n in range(len(xy)):
+        column, row = to_cells(ground, xy[n, 0], xy[n, 1])
+        a, b, c = precision[n, 0, 0], precision[n, 0, 1], precision[n, 1, 1]
+        best = np.inf if cell_at(ground.cells, column, row) & 255 == BARRIER else 0.0
+        for ring in range(1, max(rows, columns)):
+            if best <= enough or least[n] * (ring - 1) ** 2 >= best:
+                break
+            for i in range(max(int(row) - ring, 0), min(int(row) + ring + 1, rows)):
+                for j in range(
+                    int(column) - ring, int(column) + ring + 1, 1 if abs(i - int(row)) == ring else 2 * ring
+                ):
+                    if 0 <= j < columns and ground.cells[i, j] & 255 != BARRIER:
+                        for side in range(2):  # The nearest point of the cell lies on one of its four edges.
+                            u = j + side - column
+                            v = min(max(-b * u / c, i - row), i + 1 - row)
+                            best = min(best, a * u * u + 2 * b * u * v + c * v * v)
+                            v = i + side - row
+                            u = min(max(-b * v / a, j - column), j + 1 - column)
+                            best = min(best, a * u * u + 2 * b * u * v + c * v * v)
+        out[n] = best

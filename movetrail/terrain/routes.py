@@ -1,0 +1,209 @@
+"""Least-cost routes round barriers, near where the animal would be if there were none.
+
+A route is sought through several intervals at once, by dynamic programming over the cell that the animal is in at
+each fix. Within an interval, Dijkstra's algorithm carries those costs over passable cells. Costs are roughly in
+nats. Instead of a route, an interval may be a crossing, at the cost of a point PLAUSIBLE standard deviations out.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from movetrail.terrain.dijkstra import MOVES, SOURCE, place_steps, spread_costs, squared_distances
+from movetrail.terrain.ground import BARRIER, Ground
+
+PLAUSIBLE = 8.0
+"""No route goes further from the terrain-blind mean than this many standard deviations."""
+
+_CROSSING_COST = PLAUSIBLE**2 / 2
+_REACH_AT_FIXES = 5.0
+_MOST_SECTIONS = 17
+
+
+class Box(NamedTuple):
+    """A rectangle of cells."""
+
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.bottom - self.top, self.right - self.left
+
+    def inside(self, outer: "Box") -> tuple[slice, slice]:
+        return slice(self.top - outer.top, self.bottom - outer.top), slice(
+            self.left - outer.left, self.right - outer.left
+        )
+
+
+@dataclass(frozen=True)
+class Corridor:
+    """The terrain-blind law of a path, in cells: columns first, then rows."""
+
+    ground: Ground
+    mean: np.ndarray
+    cov: np.ndarray
+    fixes: np.ndarray
+    """The grid points that have a fix, which bound the intervals."""
+    stride: np.ndarray
+    """For each interval, the standard deviation of the distance that the animal moves in it."""
+
+    def box(self, points: np.ndarray, reach: np.ndarray, also: list[np.ndarray]) -> Box:
+        spread = reach[:, None] * np.sqrt(np.einsum("kii->ki", self.cov[points])) + 1
+        corners = np.vstack([self.mean[points] - spread, self.mean[points] + spread, *also])
+        size = self.ground.cells.shape[::-1]
+        (left, top), (right, bottom) = np.clip([corners.min(axis=0), corners.max(axis=0) + 1], 0, size).astype(int)
+        return Box(int(top), int(left), int(bottom), int(right))
+
+    def squares(self, box: Box, points: np.ndarray, reach: np.ndarray, centres: np.ndarray | None = None) -> np.ndarray:
+        """Return each cell's least squared distance from the points in standard deviations, or infinity past `reach`."""
+        out = np.full(box.shape, np.inf, dtype=np.float32)
+        middle = (self.mean if centres is None else centres)[points] - [box.left, box.top]
+        squared_distances(middle, self.cov[points], reach, out)
+        return out
+
+
+def corridor(ground: Ground, mean: np.ndarray, cov: np.ndarray, fixes: np.ndarray, stride: np.ndarray) -> Corridor:
+    """Take the law of a path from metres to cells."""
+    scale = np.array([ground.columns_per_metre, -ground.rows_per_metre])
+    return Corridor(ground, _in_cells(ground, mean), cov * np.outer(scale, scale), fixes, stride * np.abs(scale).mean())
+
+
+def _in_cells(ground: Ground, xy: np.ndarray) -> np.ndarray:
+    return (xy - [ground.west, ground.north]) * [ground.columns_per_metre, -ground.rows_per_metre]
+
+
+def reroute(
+    way: Corridor,
+    xy: np.ndarray,
+    span: tuple[int, int],
+    *,
+    reach: float,
+    exempt: np.ndarray,
+    lured: bool = False,
+    tick: Callable[[int], None],
+) -> np.ndarray:
+    """Replace the path `xy` between fixes span[0] and span[1] by a route. Tell which intervals had to be crossings.
+
+    The ends stay, unless they are the path's own. Intervals that are `exempt` are crossings already, and cost nothing.
+    If `lured`, routes near the present path are preferred, so that different paths find different routes.
+    """
+    first, last = span
+    ground, part = way.ground, slice(way.fixes[first], way.fixes[last] + 1)
+    # Points are counted from the start of the span from here on.
+    local = Corridor(
+        ground, way.mean[part], way.cov[part], way.fixes[first : last + 1] - part.start, way.stride[first:last]
+    )
+    path = _in_cells(ground, xy[part])
+    anchors = path[0] if first > 0 else None, path[-1] if last < len(way.fixes) - 1 else None
+
+    box, cost = _arrival(local, 0, reach, anchors[0])
+    legs = []
+    for interval in range(last - first):
+        tick(0)
+        anchor = anchors[1] if interval == last - first - 1 else None
+        leg, box, cost = _advance(
+            local, interval, box, cost, reach, anchor, exempt[first + interval], path if lured else None
+        )
+        legs.append(leg)
+
+    crossed = np.zeros(last - first, dtype=bool)
+    end = _cheapest(box, cost)
+    path[-1] = end + 0.5 if anchors[1] is None else anchors[1]
+    for interval in reversed(range(last - first)):
+        cells, crossed[interval] = legs[interval].back_from(end)
+        start, stop = local.fixes[interval : interval + 2]
+        end = cells[0]
+        begin = anchors[0] if interval == 0 and anchors[0] is not None else end + 0.5
+        line = np.vstack([begin, cells + 0.5, path[stop]])
+        if crossed[interval] or not place_steps(ground.cells, line, path[start : stop + 1]):
+            crossed[interval] = True
+            path[start : stop + 1] = np.linspace(line[0], line[-1], stop - start + 1)
+    xy[part] = path / [ground.columns_per_metre, -ground.rows_per_metre] + [ground.west, ground.north]
+    return crossed
+
+
+class _Leg(NamedTuple):
+    """How each cell at the end of an interval is best reached."""
+
+    box: Box
+    came_by: np.ndarray
+    end_box: Box
+    crossed: np.ndarray
+    crossing_from: np.ndarray
+
+    def back_from(self, end: np.ndarray) -> tuple[np.ndarray, bool]:
+        """Return the (column, row) of each cell on the way to `end`, and whether that way is a crossing."""
+        if self.crossed[end[1] - self.end_box.top, end[0] - self.end_box.left]:
+            return np.array([self.crossing_from, end]), True
+        cells = [(int(end[0]), int(end[1]))]
+        while (move := self.came_by[cells[-1][1] - self.box.top, cells[-1][0] - self.box.left]) != SOURCE:
+            cells.append((cells[-1][0] - MOVES[move][0], cells[-1][1] - MOVES[move][1]))
+        return np.array(cells[::-1]), False
+
+
+def _cheapest(box: Box, cost: np.ndarray) -> np.ndarray:
+    row, column = np.unravel_index(np.argmin(cost), cost.shape)
+    return np.array([box.left + column, box.top + row])
+
+
+def _cells(way: Corridor, box: Box) -> np.ndarray:
+    return way.ground.cells[box.top : box.bottom, box.left : box.right]
+
+
+def _arrival(way: Corridor, fix: int, reach: float, anchor: np.ndarray | None) -> tuple[Box, np.ndarray]:
+    """Return the cells where the animal may be at a fix, and the cost of each."""
+    if anchor is not None:
+        column, row = np.clip(anchor, 0, np.array(way.ground.cells.shape[::-1]) - 1).astype(int).tolist()
+        return Box(row, column, row + 1, column + 1), np.zeros((1, 1), np.float32)
+    point, limit = way.fixes[fix : fix + 1], np.array([max(reach, _REACH_AT_FIXES)])
+    while True:
+        box = way.box(point, limit, [])
+        cost = np.where(_cells(way, box) & 255 != BARRIER, way.squares(box, point, limit) / 2, np.inf)
+        if np.isfinite(cost).any() or limit[0] > 1e6:
+            return box, cost
+        limit *= 2
+
+
+def _advance(
+    way: Corridor,
+    interval: int,
+    start_box: Box,
+    start_cost: np.ndarray,
+    reach: float,
+    anchor: np.ndarray | None,
+    exempt: bool,
+    lure: np.ndarray | None,
+) -> tuple[_Leg, Box, np.ndarray]:
+    """Carry the cost of being in each cell from one fix to the next."""
+    start, stop = way.fixes[interval : interval + 2]
+    end_box, end_cost = _arrival(way, interval + 1, reach, anchor)
+    points = np.unique(np.linspace(start, stop, _MOST_SECTIONS).round().astype(int))
+    limits = np.full(len(points), reach)
+    limits[[0, -1]] = max(reach, _REACH_AT_FIXES)
+    ends = [np.array([[one.left, one.top], [one.right - 1, one.bottom - 1]]) for one in (start_box, end_box)]
+    box = way.box(points, limits, ends)
+
+    squares = way.squares(box, points, limits)
+    for one, costs in ((start_box, start_cost), (end_box, end_cost)):
+        # A cell that may be used at a fix is on the way, even if it lies further out than the rest.
+        near = squares[one.inside(box)]
+        near[np.isfinite(costs) & np.isinf(near)] = limits[0] ** 2
+    if lure is not None:
+        squares = np.where(np.isinf(squares), np.inf, np.minimum(way.squares(box, points, limits + 4, lure), 150))
+    width = float(np.sqrt(np.einsum("kii->k", way.cov[points]).max() / 2)) + 1
+    direct = float(np.hypot(*(way.mean[stop] - way.mean[start])))
+    per_cell = 1 / (2 * float(way.stride[interval]) + direct + 2)
+    toll = per_cell + squares / (20 * width + direct)
+
+    cost, came_by = np.full(box.shape, np.inf, np.float32), np.full(box.shape, SOURCE, np.uint8)
+    cost[start_box.inside(box)] = start_cost - start_cost.min()
+    if not exempt:
+        spread_costs(_cells(way, box), toll, cost, came_by)
+    by_route, by_crossing = cost[end_box.inside(box)], 0.0 if exempt else _CROSSING_COST + direct * per_cell
+    leg = _Leg(box, came_by, end_box, exempt | (by_route > by_crossing), _cheapest(start_box, start_cost))
+    return leg, end_box, end_cost + np.minimum(by_route, by_crossing)
