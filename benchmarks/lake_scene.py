@@ -1,0 +1,41 @@
+"""The lake scene of data/lakes as a Feynman-Kac model: the counterpart of the paper's CTCRW-T."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from movetrail.pipeline.grid import read_timing, split
+from movetrail.pipeline.siting import site
+from movetrail.pipeline.starts import find_start
+from movetrail.pipeline.study import open_study, read_inputs
+from movetrail.pipeline.survey import find_crossings
+from movetrail.pipeline.weighting import choose_weighting
+
+FOLDER = Path(__file__).parents[1] / "data" / "lakes"
+
+
+def lake_scene(step_hours):
+    """Return the scene that `smooth` would sample with that step and its default weights."""
+    inputs = read_inputs(FOLDER / "track.csv", FOLDER / "landcover.tif")
+    weighting = choose_weighting(inputs, None)
+    study = open_study(inputs, model=None, outliers="auto", weights=weighting.weights)
+    (movement,) = study.fitted.movements.values()
+    (segment,) = split(movement, read_timing(pd.Timedelta(hours=step_hours), None, None), study.cell)
+    return site(segment, weighting.land(study))[0]
+
+
+def lake_model(step_hours):
+    """Return the model, whose state is (x, y, vx, vy), and a (T, 4) path of positive weight to start from.
+
+    The track lasts 16 hours, so a step of 2**-7 hours gives 2,049 points.
+    """
+    scene, rng = lake_scene(step_hours), np.random.default_rng(0)
+    chain = scene.blind.chain
+    route, crossings = find_crossings(scene, _ignore)
+    draw = chain.sample(1, seed=rng)[0] - chain.means
+    return scene.posterior(crossings), chain.means + find_start(scene, crossings, route, draw, rng, _ignore)
+
+
+def _ignore(steps):
+    pass
