@@ -16,6 +16,7 @@ from movetrail.units import counted
 FEWEST_TO_FIT = 5
 FEWEST_TO_SMOOTH = 2
 _ROUNDS = 6
+_MOST_JUMPS = 8
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,8 @@ class Movement:
     estimate: Estimate
     fixes: Observations
     """The fixes that are kept, with their errors as scaled and widened. Paths are conditioned on these."""
-    factor: np.ndarray
-    """How many times its stated covariance each kept fix has, beside the common error scale."""
+    widened: int
+    """How many of them have a wider error than stated, beside the common error scale."""
     wild_rows: np.ndarray
     jumps: np.ndarray
     """For each kept fix, whether the step to it is out of all proportion to the rest of the track."""
@@ -47,7 +48,7 @@ def fit_movement(fixes: Observations, *, given: Estimate | None, estimate_error:
     return Movement(
         estimate,
         kept,
-        screening.factor[~screening.wild],
+        int(np.sum(screening.added[~screening.wild] > 0)),
         fixes.rows[screening.wild],
         breaks if robust else _jumps(kept, estimate),
         breaks,
@@ -74,7 +75,8 @@ def _estimate(fixes: Observations, estimate_error: bool, robust: bool) -> Estima
     estimate = Estimate(rough_model(Series.of(fixes)))
     for _ in range(_ROUNDS):
         screening, breaks = _weigh(fixes, estimate, robust)
-        kept = _kept(fixes, screening, 1.0)
+        kept = _kept(fixes, screening, estimate.error_scale)
+        kept = replace(kept, cov=kept.cov / estimate.error_scale**2)
         if len(kept.intervals) + 1 < FEWEST_TO_FIT:
             kept, breaks = fixes, np.zeros(len(fixes))
         before, estimate = estimate, maximise(Series.of(kept, breaks * DIFFUSE), estimate_error=estimate_error)
@@ -97,7 +99,7 @@ def _weigh(fixes: Observations, estimate: Estimate, robust: bool) -> tuple[Scree
 
 
 def _kept(fixes: Observations, screening: Screening, error_scale: float) -> Observations:
-    return replace(fixes, cov=fixes.cov * (screening.factor * error_scale**2)[:, None, None]).take(~screening.wild)
+    return replace(fixes, cov=screening.widened(fixes.cov * error_scale**2)).take(~screening.wild)
 
 
 def _jumps(fixes: Observations, estimate: Estimate) -> np.ndarray:
@@ -108,12 +110,14 @@ def _jumps(fixes: Observations, estimate: Estimate) -> np.ndarray:
     jumps = np.zeros(len(fixes), dtype=bool)
     lengths = np.r_[0.0, np.hypot(*np.diff(fixes.xy, axis=0).T)]
     beside = np.maximum(np.roll(lengths, 1), np.roll(lengths, -1))
-    for _ in range(10 if len(fixes) > 2 * FEWEST_TO_FIT else 0):
+    usual = np.quantile(lengths, 0.9)
+    candidates = (lengths > 300 * usual) | ((lengths > 30 * usual) & (lengths > 3 * beside))
+    # What an animal does again and again is a habit, and belongs in the fit.
+    candidates &= lengths > 5 * np.sort(lengths)[::-1][min(_MOST_JUMPS, len(lengths) - 1)]
+    while len(fixes) > 2 * FEWEST_TO_FIT and (candidates & ~jumps).any():
         squares = np.nan_to_num(np.sum(residuals(estimate.model, Series.of(fixes, jumps * DIFFUSE)) ** 2, axis=1))
-        long = lengths > 30 * np.quantile(lengths, 0.9)
-        alone = (lengths > 3 * beside) | (lengths > 300 * np.quantile(lengths, 0.9))
-        worst = int(np.argmax(squares * (long & alone)))
-        if not (long & alone)[worst] or squares[worst] < max(100 * np.median(squares), 0.05 * squares.sum()):
+        worst = int(np.argmax(np.where(candidates & ~jumps, squares, -1)))
+        if squares[worst] <= max(100 * np.median(squares), 0.05 * squares.sum()):
             break
         jumps[worst] = True
     return jumps

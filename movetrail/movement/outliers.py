@@ -1,14 +1,17 @@
 """Heavy-tailed errors: how far to trust each fix, judged by where all the others put the animal.
 
-A fix's error covariance is its stated one times an unknown factor, which is mostly 1 and otherwise has a tail like
-that of Student's t. Each fix gets the one factor that gives it the pull on the path that it has on average under
-its posterior. A fix that is probably more than ten times as far out as stated is wild, and is left out.
+A fix's error is its stated one plus a round error of unknown size. That size is mostly 0, with a tail like that of
+Student's t, and its distribution is learnt from the track. It is round because the fault of Argos ellipses is to be
+too thin. Each fix gets the one size that gives it the pull on the path that it has on average under its posterior.
+A fix that is probably more than ten times as far out as stated is wild, and is left out.
 
 Animals also move in bursts, and a burst is no error. So the prediction has heavy tails where the track shows them,
 and it is given slack wherever the fixes agree with each other on a journey that the model finds too fast.
 """
 
+import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
@@ -16,26 +19,33 @@ from scipy.ndimage import maximum_filter1d, median_filter
 from movetrail.movement.ctcrw import CTCRW, displacement_variance
 from movetrail.movement.kalman import Series, invert, leave_one_out
 from movetrail.observations import Observations
+from movetrail.smc.compiling import kernel
 
 LONGEST_RUN = 10
 """More wild fixes in a row than this are taken for a place where the animal really was."""
 
-_FACTORS = 4.0 ** np.arange(21)
-_WILD = _FACTORS > 100
-_BURSTS = np.array([1.0, 4.0, 16.0])
+# Variances of the added error, as multiples of the stated one, and their chances before the track is seen.
+_SIZES = np.r_[0.0, 4.0 ** np.arange(-1, 19)]
+_CHANCES = np.r_[0.97, 0.005, 0.01, np.maximum(0.1 * _SIZES[3:] ** -1.5, 1e-8)]
+_PRIOR_FIXES = 50
+_WILD_SIZE = 100.0
+_SUDDEN = 25.0  # squared standard deviations
 _IGNORED = 1e13  # square metres: an error so large that the fix has no pull
 _PASSES = 12
 
 
 @dataclass(frozen=True)
 class Screening:
-    factor: np.ndarray
-    """(n,) what each error covariance is multiplied by."""
+    added: np.ndarray
+    """(n,) the variance added to each fix's error on both axes."""
     wild: np.ndarray
+
+    def widened(self, cov: np.ndarray) -> np.ndarray:
+        return cov + np.where(self.wild, _IGNORED, self.added)[:, None, None] * np.eye(2)
 
 
 def no_screening(count: int) -> Screening:
-    return Screening(np.ones(count), np.zeros(count, dtype=bool))
+    return Screening(np.zeros(count), np.zeros(count, dtype=bool))
 
 
 def screen(fixes: Observations, model: CTCRW) -> Screening:
@@ -46,96 +56,138 @@ def screen(fixes: Observations, model: CTCRW) -> Screening:
     course = np.column_stack([_running_median(axis) for axis in series.xy.T])
     error = np.einsum("nii->n", series.cov) / 2
     expected = displacement_variance(model, series.hours) + np.minimum(error + np.roll(error, 1), 4 * np.median(error))
-    series = replace(series, slack=series.slack + _journeys(series, course, expected))
+    lasting = np.sum(np.diff(course, axis=0, prepend=course[:1]) ** 2, axis=1) / expected
+    series = replace(series, slack=series.slack + _journeys(series, lasting, expected))
+    flights = _flights(lasting)
 
     # Fixes in a run of wild ones vouch for each other, so all suspects start outside and must earn their way back.
     astray = np.hypot(*(series.xy - course).T)
-    factor, wild = np.ones(len(fixes)), astray > 6 * np.sqrt(np.median(astray) ** 2 + np.median(expected) + error)
-    heavy = 0.02
+    now = Screening(np.zeros(len(fixes)), astray > 6 * np.sqrt(np.median(astray) ** 2 + np.median(expected) + error))
+    thinnest, chances = 1 / np.einsum("nii->n", invert(series.cov)), _CHANCES
     for _ in range(_PASSES):
-        cov = np.where(wild[:, None, None], _IGNORED * np.eye(2), series.cov * factor[:, None, None])
-        verdict, distance, heavy = _judge(*leave_one_out(model, replace(series, cov=cov)), series.cov, heavy)
-        # A bad fix makes its neighbours look bad too, so only the worst of them loses trust in one pass.
-        worse = ~wild & (verdict.wild | (verdict.factor > 1.5 * factor))
+        miss, prediction = leave_one_out(model, replace(series, cov=now.widened(series.cov)))
+        verdict, distance, chances = _judge(miss, prediction, series.cov, chances, flights)
+        change = np.log((verdict.added + 2 * thinnest) / (now.added + 2 * thinnest))
+        # A bad fix makes its neighbours look bad too, so only the worst of them loses much trust in one pass.
+        worse = ~now.wild & (verdict.wild | ((change > 0.4) & (distance > 16)))
         waits = worse & (distance < maximum_filter1d(np.where(worse, distance, 0), 5))
-        changed = (verdict.wild != wild) | (~wild & (np.abs(np.log(verdict.factor / factor)) > 0.5))
-        factor, wild = np.where(waits, factor, verdict.factor), np.where(waits, wild, verdict.wild)
-        if changed.mean() < 1e-3 and not (waits & verdict.wild).any():
+        unsettled = (verdict.wild != now.wild).any() or np.mean(~now.wild & (np.abs(change) > 0.4)) > 2e-3
+        now = Screening(np.where(waits, now.added, verdict.added), np.where(waits, now.wild, verdict.wild))
+        if not unsettled:
             break
-    # Where most fixes disagree with the model, it is the model that is wrong.
-    return no_screening(len(fixes)) if wild.mean() > 0.5 else Screening(np.where(wild, 1.0, factor), wild)
+    if now.wild.mean() > 0.5:  # Where most fixes disagree with the model, it is the model that is wrong.
+        return no_screening(len(fixes))
+    widened = (now.added > thinnest) & (distance > _least_suspect(distance[~now.wild]))
+    return Screening(np.where(widened, now.added, 0.0), now.wild)
+
+
+def _least_suspect(distances: np.ndarray) -> float:
+    """Return the squared distance up to which fixes are left alone: all that chance explains, if the tail is Gaussian."""
+    expected = 0.01 * len(distances)
+    heavy = np.sum(distances > -2 * math.log(0.01)) > expected + 3 * math.sqrt(expected) + 1
+    return 0.0 if heavy else 2 * math.log(20 * len(distances))
 
 
 def _running_median(values: np.ndarray) -> np.ndarray:
     return median_filter(values, size=2 * min(LONGEST_RUN, (len(values) - 1) // 2) + 1, mode="mirror")
 
 
-def _journeys(series: Series, course: np.ndarray, expected: np.ndarray) -> np.ndarray:
+def _flights(lasting: np.ndarray) -> tuple[float, float]:
+    """Return the size and chance of the sudden moves that an animal often makes, such as a bird's between rests.
+
+    `lasting` is each step of the track's running median, squared, over its expected variance.
+    """
+    sudden = maximum_filter1d(lasting, LONGEST_RUN + 1) > _SUDDEN
+    starts = np.flatnonzero(np.diff(sudden, prepend=False) & sudden)
+    if len(starts) < 5:
+        return 1.0, 0.0
+    return float(np.quantile(np.maximum.reduceat(lasting, starts), 0.75)), len(starts) / len(lasting)
+
+
+def _journeys(series: Series, lasting: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """Return extra variance for the steps on which the animal seems truly to have outrun the model."""
-    lasting = np.sum(np.diff(course, axis=0, prepend=course[:1]) ** 2, axis=1) / expected
     steps = np.diff(series.xy, axis=0, prepend=series.xy[:1])
     velocity = steps / np.maximum(series.hours, 1e-6)[:, None]
     speed = np.hypot(*velocity.T)
     alike = np.hypot(*(velocity - np.roll(velocity, 1, axis=0)).T) < 0.6 * np.minimum(speed, np.roll(speed, 1))
     steady = np.where(alike & np.roll(alike, -1), np.sum(steps**2, axis=1) / expected, 0)
     excess = np.maximum(
-        maximum_filter1d(np.where(lasting > 25, lasting, 0), LONGEST_RUN + 1),
+        maximum_filter1d(np.where(lasting > _SUDDEN, lasting, 0), LONGEST_RUN + 1),
         maximum_filter1d(np.where(steady > 9, steady, 0), 7),
     )
     return np.minimum(excess * expected, _IGNORED / 10)
 
 
+class _Verdicts(NamedTuple):
+    added: np.ndarray
+    wildness: np.ndarray
+    """The probability that the fix is wild."""
+    counts: np.ndarray
+    """The expected number of telling fixes with each size of error."""
+
+
 def _judge(
-    miss: np.ndarray, prediction: np.ndarray, cov: np.ndarray, heavy: float
-) -> tuple[Screening, np.ndarray, float]:
-    """Return the verdict on each fix, its squared distance in standard deviations, and a new estimate of `heavy`.
-
-    `heavy` is the share of fixes whose error is larger than stated.
-    """
-    # Along the axes on which both covariances are diagonal, the error has variance 1 and the prediction `spread`.
-    precision = invert(cov)
-    ratio = precision @ prediction
-    middle = np.einsum("nii->n", ratio) / 2
-    half = np.sqrt(np.maximum(((ratio[:, 0, 0] - ratio[:, 1, 1]) / 2) ** 2 + ratio[:, 0, 1] * ratio[:, 1, 0], 0))
-    white = np.einsum("nij,nj->ni", precision, miss)
-    whole = np.einsum("ni,ni->n", miss, white)
-    lean = (np.einsum("ni,nij,nj->n", white, prediction, white) - middle * whole) / np.maximum(
-        half, 1e-9 * np.abs(middle) + 1e-300
-    )
-    squares = (whole + np.outer([1, -1], np.clip(lean, -whole, whole))) / 2
-    spread = np.maximum(middle + np.outer([1, -1], half), 0)
-    distance = np.sum(squares / (spread + 1), axis=0)
-
-    tail = np.maximum(heavy * 7 * _FACTORS**-1.5, 1e-8)
-    prior = np.r_[1 - heavy, tail[1:]]
-    doubtful = np.flatnonzero(distance > 2)
-    posterior = np.zeros((len(doubtful), len(_FACTORS)))
-    for burst, chance in zip(_BURSTS, _burst_chances(distance[middle > 4]), strict=True):
-        if chance > 0:
-            variance = burst * spread[:, doubtful, None] + _FACTORS
-            exponent = np.sum(squares[:, doubtful, None] / variance, axis=0)
-            posterior += chance * prior * np.exp(-exponent / 2) / np.sqrt(variance[0] * variance[1])
-    posterior[:, -1] += 1e-300
-    posterior /= posterior.sum(axis=1, keepdims=True)
-
-    factor, wild = np.ones(len(miss)), np.zeros(len(miss), dtype=bool)
-    # The spread along the miss itself, which is the direction in which the fix pulls.
-    along = (whole / np.maximum(distance, 1e-300) - 1)[doubtful]
-    factor[doubtful] = 1 / np.sum(posterior / (along[:, None] + _FACTORS), axis=1) - along
-    factor[factor < 1.5] = 1.0
-    wild[doubtful] = (posterior[:, _WILD].sum(axis=1) > 0.5) & (distance[doubtful] > 16)
+    miss: np.ndarray, prediction: np.ndarray, cov: np.ndarray, chances: np.ndarray, flights: tuple[float, float]
+) -> tuple[Screening, np.ndarray, np.ndarray]:
+    """Return the verdict on each fix, its squared distance in standard deviations, and new chances of `_SIZES`."""
+    distance = np.einsum("ni,nij,nj->n", miss, invert(prediction + cov), miss)
     # Only where the other fixes pin the animal down can a large error be told from a burst of movement.
-    telling = middle < 4
-    larger = np.sum(1 - posterior[telling[doubtful], 0])
-    return Screening(factor, wild), distance, min((larger + 1) / (telling.sum() + 50), 0.5)
+    telling = np.einsum("nii->n", prediction) < 4 * np.einsum("nii->n", cov)
+    share = _burst_share(distance[~telling]) if telling.mean() < 0.5 else 0.0
+    # What the prediction's variance may be multiplied by, and the odds of that.
+    bursts = np.array([(1.0, 1.0), (4.0, share), (16.0, share**2 / 2), flights])
+    out = _Verdicts(np.empty(len(miss)), np.empty(len(miss)), np.zeros(len(_SIZES)))
+    _posteriors(miss, prediction, cov, telling, chances, bursts, np.empty((2, len(_SIZES))), out)
+    learnt = (out.counts + _PRIOR_FIXES * _CHANCES) / (telling.sum() + _PRIOR_FIXES)
+    return Screening(out.added, (out.wildness > 0.5) & (distance > 16)), distance, learnt
 
 
-def _burst_chances(distances: np.ndarray) -> np.ndarray:
-    """Return the chances of `_BURSTS`, from how much heavier than Gaussian the bulk of the misses is."""
+@kernel
+def _posteriors(
+    miss: np.ndarray,
+    prediction: np.ndarray,
+    cov: np.ndarray,
+    telling: np.ndarray,
+    chances: np.ndarray,
+    bursts: np.ndarray,
+    work: np.ndarray,
+    out: _Verdicts,
+) -> None:
+    weight, pull = work[0], work[1]
+    for n in range(len(miss)):
+        x, y = miss[n, 0] + 1e-9, miss[n, 1]
+        unit = math.sqrt(cov[n, 0, 0] * cov[n, 1, 1] - cov[n, 0, 1] ** 2)
+        total, mean_pull, wild, sizes = 1e-300, 0.0, 1e-300, 0
+        for j in range(len(_SIZES)):
+            weight[j], sizes = 0.0, j + 1
+            for b in range(len(bursts)):
+                if bursts[b, 1] > 0.0:
+                    xx = bursts[b, 0] * max(prediction[n, 0, 0], 0.0) + cov[n, 0, 0] + _SIZES[j] * unit
+                    yy = bursts[b, 0] * max(prediction[n, 1, 1], 0.0) + cov[n, 1, 1] + _SIZES[j] * unit
+                    xy = bursts[b, 0] * prediction[n, 0, 1] + cov[n, 0, 1]
+                    inverse = 1.0 / max(xx * yy - xy * xy, unit * unit)
+                    square = (yy * x * x - 2 * xy * x * y + xx * y * y) * inverse
+                    weight[j] += chances[j] * bursts[b, 1] * math.exp(-square / 2) * math.sqrt(inverse)
+                    pull[j] = square if b == 0 else pull[j]
+            total, mean_pull = total + weight[j], mean_pull + weight[j] * pull[j]
+            wild += weight[j] * (_SIZES[j] > _WILD_SIZE)
+            if pull[j] < 1.0 and weight[j] < 1e-4 * total and _SIZES[j] > 4.0:
+                break  # Larger errors explain the miss no better, and are rarer.
+        mean_pull, j = max(mean_pull / total, 1e-300), 1
+        while j < sizes - 1 and pull[j] > mean_pull:
+            j += 1
+        # One over the pull is close to linear in the size.
+        share = (1 / mean_pull - 1 / pull[j - 1]) / (1 / pull[j] - 1 / pull[j - 1] + 1e-300)
+        out.added[n] = unit * (_SIZES[j - 1] + min(max(share, 0.0), 1.0) * (_SIZES[j] - _SIZES[j - 1]))
+        out.wildness[n] = wild / total
+        for j in range(sizes if telling[n] else 0):
+            out.counts[j] += weight[j] / total
+
+
+def _burst_share(distances: np.ndarray) -> float:
+    """Return how often movement comes in bursts, from how much heavier than Gaussian the bulk of the misses is."""
     if len(distances) < 30:
-        return np.array([0.9, 0.1, 0.0])
+        return 0.1
     typical, large = np.quantile(distances, [0.5, 0.85])
     gaussian = np.log(0.15) / np.log(0.5)
-    share = float(np.clip(0.4 * (large / max(typical, 1e-12) / gaussian - 1.2), 0, 0.3))
-    chances = np.array([1, share, share**2 / 2])
-    return chances / chances.sum()
+    return float(np.clip(0.4 * (large / max(typical, 1e-12) / gaussian - 1.2), 0, 0.3))

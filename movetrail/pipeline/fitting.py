@@ -105,7 +105,7 @@ def _given(model: Fit | CTCRW | None, animal: str) -> Estimate | None:
 
 def _screening_notes(movements: dict[str, Movement]) -> list[str]:
     wild = {name: len(one.wild_rows) for name, one in movements.items() if len(one.wild_rows)}
-    doubtful = sum(int(np.sum(one.factor > 1)) for one in movements.values())
+    doubtful = sum(one.widened for one in movements.values())
     parts = []
     if wild:
         where = _few(f"{count:,} of {name}" for name, count in wild.items())
