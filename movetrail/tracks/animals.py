@@ -1,14 +1,20 @@
 """Which animal each row belongs to."""
 
+import re
 import unicodedata
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyproj import CRS
 
 from movetrail.errors import warn
+from movetrail.projection import WGS84, reproject
 from movetrail.tracks.columns import Columns
+from movetrail.tracks.decoding import WESTERN
 from movetrail.tracks.names import plain, roles_of
 from movetrail.tracks.numbers import parse_plain
+from movetrail.tracks.stamps import ABSENT
 from movetrail.tracks.table import Table
 
 _ZIGZAG = 5
@@ -30,7 +36,7 @@ def id_columns(columns: Columns) -> list[int]:
 
 
 def _numbers_the_rows(table: Table, column: int) -> bool:
-    cells = table.cells(column).filter(table.filled(column))
+    cells = table.cells(column).filter(pa.array(table.filled(column)))
     distinct = len(cells.unique())
     if distinct == len(cells) > 1 and (np.diff(parse_plain(cells)) == 1).all():
         return True
@@ -42,11 +48,13 @@ def read_ids(table: Table, column: int) -> np.ndarray:
     words = table.cells(column).dictionary_encode()
     # One name can be spelt with composed or with combining accents.
     names = [unicodedata.normalize("NFC", word) for word in words.dictionary.to_pylist()]
+    if all(re.fullmatch(r"(\d+\.0)?", name) for name in names):  # whole numbers that went through a column of floats
+        names = [name.removesuffix(".0") for name in names]
     if table.guessed_encoding and (foreign := [name for name in names if not name.isascii()]):
-        table.remark(
-            f"The encoding was guessed to be {table.guessed_encoding}; if names look wrong, save the file as UTF-8",
-            f'"{foreign[0]}"',
-        )
+        sentence = f"The encoding was guessed to be {table.guessed_encoding}; if names look wrong, save it as UTF-8"
+        table.remark(sentence, f'"{foreign[0]}"')
+        if WESTERN not in table.guessed_encoding:
+            warn(f'{table.name}: {sentence} ("{foreign[0]}").')
     return np.array(names, dtype=object)[words.indices.to_numpy()]
 
 
@@ -72,27 +80,31 @@ def name_animals(columns: Columns, ids: dict[int, np.ndarray], usable: np.ndarra
             example = f"row {table.rows[np.argmax(blank & usable)]}"
             table.remark("Rows with a blank id were given to the only animal in their file", example)
         names[blank] = distinct[0]
-    if "animal" not in columns.given and "animal" not in roles_of(table.headers[column]):
-        _refuse_rival_ids(table, column, {other: ids[other] for other in others}, names, usable)
+    if "animal" not in columns.given:
+        for other in others:
+            _check_rival(table, column, other, names[usable], ids[other][usable])
     return names
 
 
-def _refuse_rival_ids(
-    table: Table, column: int, others: dict[int, np.ndarray], names: np.ndarray, usable: np.ndarray
-) -> None:
-    """Where no column is plainly the animal's, refuse one that lumps together what another tells apart."""
-    for other, ids in others.items():
-        known = usable & (ids != "") & (names != "")
-        pairs = pd.DataFrame({"name": names[known], "id": ids[known]}).drop_duplicates()
-        if pairs["name"].duplicated().any() and not plain(table.headers[other]).startswith(("track", "traj", "deploy")):
-            if plain(table.headers[column]) == "id":
-                table.remark(f'Animals are told apart by "id", though some have several values in {table.title(other)}')
-                continue
-            raise table.problem(
-                f"{table.title(column)} and {table.title(other)} divide the rows differently. Say which names the "
-                f'animal: columns={{"animal": "{table.headers[column]}"}} or '
-                f'columns={{"animal": "{table.headers[other]}"}}.'
-            )
+def _check_rival(table: Table, column: int, other: int, names: np.ndarray, ids: np.ndarray) -> None:
+    """Say or ask if the column that names the animals lumps together what another id column tells apart."""
+    ours, theirs = table.headers[column], table.headers[other]
+    plainly_animal = "animal" in roles_of(ours)
+    # One animal may have several tags, deployments and tracks.
+    if plain(theirs).startswith(("track", "traj", "deploy")) or (plainly_animal and "tag" in roles_of(theirs)):
+        return
+    known = (ids != "") & (names != "")
+    divided = pd.DataFrame({"name": names[known], "id": ids[known]}).drop_duplicates()["name"].value_counts() > 1
+    if not divided.any():
+        return
+    # If nearly all of many ids are on several tags, "id" more likely numbers each tag's fixes.
+    if plainly_animal or (plain(ours) == "id" and not (len(divided) >= 5 and divided.mean() > 0.5)):
+        table.remark(f'Animals are told apart by "{ours}", though some have several values in "{theirs}"')
+        return
+    raise table.problem(
+        f"{table.title(column)} and {table.title(other)} divide the rows differently. Say which names the "
+        f'animal: columns={{"animal": "{ours}"}} or columns={{"animal": "{theirs}"}}.'
+    )
 
 
 def _length(lonlat: np.ndarray, groups: np.ndarray | None = None) -> float:
@@ -111,21 +123,26 @@ def zigzags(times: np.ndarray, lonlat: np.ndarray) -> bool:
     return _length(lonlat[np.argsort(times, kind="stable")]) > _ZIGZAG * _length(lonlat) > 0
 
 
-def warn_of_hidden_ids(columns: Columns, times: np.ndarray, lonlat: np.ndarray, usable: np.ndarray) -> None:
-    """Warn if a table with no id column jumps to and fro between tracks that some other column tells apart."""
+def warn_of_hidden_ids(
+    columns: Columns, ids: list[int], animals: np.ndarray, times: np.ndarray, xy: np.ndarray, crs: CRS
+) -> None:
+    """Warn if the commonest animal jumps to and fro between tracks that some other column tells apart."""
     table = columns.table
-    rows = np.flatnonzero(usable)
-    rows = rows[np.argsort(times[rows], kind="stable")][:5000]
-    if len(rows) < _ENOUGH or "animal" in columns.switched_off:
+    rows = np.flatnonzero(np.isfinite(xy[:, 0]) & (times != ABSENT))
+    if len(rows) < _ENOUGH or "animal" in columns.switched_off or "animal" in columns.given:
         return
-    merged = _length(lonlat[rows])
+    codes = pd.factorize(animals[rows])[0]
+    rows = rows[codes == np.bincount(codes).argmax()]
+    rows = rows[np.argsort(times[rows], kind="stable")][:5000]
+    lonlat = reproject(xy[rows], crs, WGS84)
+    merged = _length(lonlat)
     used = {column for chosen in columns.used.values() for column in chosen}
-    for column in sorted(set(range(min(len(table.headers), 100))) - used):
+    for column in sorted(set(ids or range(min(len(table.headers), 100))) - used):
         groups = table.load(column).take(rows).fill_null("").dictionary_encode().indices.to_numpy()
         if not 2 <= groups.max() + 1 <= len(rows) / 5 or (np.diff(groups) != 0).mean() < 0.25:
             continue
         order = np.argsort(groups, kind="stable")
-        if merged > _ZIGZAG * _length(lonlat[rows[order]], groups[order]):
+        if merged > _ZIGZAG * _length(lonlat[order], groups[order]):
             name = f'"{table.headers[column]}"' if table.headers[column] else column
             sentence = (
                 f"The rows seem to be several animals, told apart by {table.title(column)}. "

@@ -26,13 +26,14 @@ def is_archive(start: bytes) -> bool:
     return start.startswith((b"PK\x03\x04", b"PK\x05\x06", *_STREAMS))
 
 
-def check_expansion(path: Path, expanded: int) -> None:
-    """Refuse a file that expands to more than its limit."""
-    limit = min(LARGEST, max(SMALL, GREATEST_RATIO * path.stat().st_size))
+def check_expansion(path: Path, expanded: int, packed: int | None = None) -> None:
+    """Refuse a file that expands to more than its limit. `packed` is how much of it gave that, if not all."""
+    limit = min(LARGEST, max(SMALL, GREATEST_RATIO * (packed or path.stat().st_size)))
     if expanded > limit:
         raise InputError(
-            f"{path.name} expands to more than {limit / 1e6:,.0f} MB, the limit for a compressed file of its size "
-            f"({LARGEST / 1e9:g} GB at most). If it really is a track, unpack it or save it as CSV, and read that."
+            f"{path.name} expands to more than {limit / 1e6:,.0f} MB. The limit is {LARGEST / 1e9:g} GB, or "
+            f"{SMALL / 1e6:g} MB for what expands over {GREATEST_RATIO} times. If it really is a track, unpack it "
+            "or save it as CSV, and read that."
         )
 
 
@@ -69,8 +70,8 @@ def unpack(path: Path, start: bytes, folder: Path) -> list[Path]:
 
 def _unpack_stream(path: Path, opener: Callable[..., Any], folder: Path) -> Path:
     target = folder / (path.stem if path.suffix.lower() in (".gz", ".gzip", ".bz2", ".xz") else path.name)
-    with opener(path) as packed, open(target, "wb") as unpacked:
+    with open(path, "rb") as file, opener(file) as packed, open(target, "wb") as unpacked:
         while chunk := packed.read(1 << 22):
             unpacked.write(chunk)
-            check_expansion(path, unpacked.tell())
+            check_expansion(path, unpacked.tell(), file.tell())
     return target

@@ -39,7 +39,7 @@ def parse_columns(columns: ColumnChoice | None) -> dict[str, str | int | None]:
             roles = {1: ("time",), 2: ("date", "time")}.get(len(value), TIME_PARTS)
             chosen |= parse_columns(dict(zip(roles, value, strict=False)))
         elif value is None or isinstance(value, str):
-            chosen[role] = value
+            chosen[role] = None if value in ("", "None") else value  # the command line can give only text
         elif isinstance(value, int | np.integer) and not isinstance(value, bool):
             chosen[role] = int(value)
         else:

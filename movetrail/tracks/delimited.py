@@ -1,6 +1,5 @@
 """Delimited text in any encoding and dialect, to a Table."""
 
-import codecs
 import csv
 import re
 from collections import Counter
@@ -12,6 +11,8 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from movetrail.errors import InputError
+from movetrail.tracks.decoding import decode
+from movetrail.tracks.names import roles_of
 from movetrail.tracks.table import (
     HEADER_SEARCH,
     Table,
@@ -23,13 +24,6 @@ from movetrail.tracks.table import (
     with_units,
 )
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_CODE_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp949", "gb18030", "big5"]
 _WIDE_GAP = "  "
 _SEPARATORS = ("\t", ";", ",", "|", _WIDE_GAP, " ")
 _LONGEST_LINE = 100_000
@@ -53,13 +47,9 @@ def read_delimited(data: bytes, name: str, wanted: Collection[str]) -> Table:
     preamble = "\n".join(lines[: first if header_at is None else header_at].to_pylist())
     lines, numbers = lines[first:], numbers[first:]
 
-    comments = as_mask(pc.match_substring_regex(lines, "^ *(#|//|```)"))
-    comments &= ~as_mask(pc.starts_with(lines, "#N/A"))
-    like_data = comments & (pc.count_substring(lines, separator).to_numpy() >= max(len(headers) - 1, 2))
-    if like_data.sum() > len(lines) / 2:  # the first column holds ids such as #12
-        comments &= ~like_data
+    comments, like_data = _comments(lines, separator, headers)
     skipped = numbers[comments & like_data]
-    lines, numbers = _mend_quotes(lines.filter(~comments), numbers[~comments], separator)
+    lines, numbers = _mend_quotes(lines.filter(pa.array(~comments)), numbers[~comments], separator, len(headers))
     if len(lines) == 0:
         raise InputError(f"{name} has no rows of data. Check that the download or export finished.")
 
@@ -88,34 +78,6 @@ def read_delimited(data: bytes, name: str, wanted: Collection[str]) -> Table:
     return table
 
 
-def decode(data: bytes) -> tuple[str, str | None]:
-    """Return the text of a file, and the name of its encoding if that had to be guessed."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, errors="replace"), None
-    start = data[:2000]
-    for zeros, others, encoding in ((start[1::2], start[::2], "utf-16-le"), (start[::2], start[1::2], "utf-16-be")):
-        if zeros.count(0) > len(zeros) / 2 and others.count(0) < len(others) / 10:
-            return data.decode(encoding, errors="replace"), None
-    try:
-        return data.decode("utf-8-sig"), None
-    except UnicodeDecodeError:
-        pass
-    words = re.findall(rb"(?<![^\n\r\t,;])[^\n\r\t,;\x80-\xff]*[\x80-\xff][^\n\r\t,;]*", data[:1_000_000])
-    foreign = b" ".join(dict.fromkeys(words))[:20_000]
-    as_utf8 = foreign.decode("utf-8", errors="replace")
-    if len(re.findall(r"[^\x00-\x7f\ufffd]", as_utf8)) > 2 * as_utf8.count("\ufffd"):
-        return data.decode("utf-8-sig", errors="replace"), "UTF-8 with damaged bytes"
-    encoding = "cp1252"
-    # A few accents among Latin letters are too little for statistics. Other scripts come in runs.
-    if re.search(rb"[\x80-\xff]{4}|([\x81-\x9f][\x40-\xfc]){2}", foreign):
-        from charset_normalizer import from_bytes
-
-        match = from_bytes(foreign, cp_isolation=_CODE_PAGES).best()
-        encoding = encoding if match is None else match.encoding
-    return data.decode(encoding, errors="replace"), encoding
-
-
 def _lines(text: str, name: str) -> tuple[pa.Array, np.ndarray]:
     """Return the lines that are not blank, and their numbers."""
     # Loggers pad files with zeros, and DOS ended them with Ctrl-Z.
@@ -135,7 +97,7 @@ def _lines(text: str, name: str) -> tuple[pa.Array, np.ndarray]:
             f"{name}: row {np.argmax(too_long) + 1} has over {_LONGEST_LINE:,} characters. "
             "A track has one fix on each line: export it again as CSV."
         )
-    return lines.filter(filled), np.flatnonzero(filled) + 1
+    return lines.filter(pa.array(filled)), np.flatnonzero(filled) + 1
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -155,9 +117,15 @@ def _choose_separator(lines: list[str], wanted: Collection[str]) -> str:
     def merit(separator: str) -> tuple[int, bool, float]:
         rows = [_split(line[:5000], separator) for line in lines]
         _, score, first = find_header(rows, wanted)
-        values = float(np.median([count_values(row) for row in rows[first : first + 50]] or [0]))
+        values = float(
+            np.median([count_values(row) for row in rows[first : first + 50] if "".join(row).strip()] or [0])
+        )
         # Spaces also occur inside cells, so they separate only where nothing else does.
-        return score if score >= 2 and values else 0, values >= 2 and " " not in separator, values
+        return (
+            score if score >= 2 and (values or first == len(rows)) else 0,
+            values >= 2 and " " not in separator,
+            values,
+        )
 
     present = [separator for separator in _SEPARATORS if any(separator in line for line in lines)]
     merits = {}
@@ -168,31 +136,50 @@ def _choose_separator(lines: list[str], wanted: Collection[str]) -> str:
     return max(merits, key=lambda separator: merits[separator], default=",")
 
 
-def _mend_quotes(lines: pa.Array, numbers: np.ndarray, separator: str) -> tuple[pa.Array, np.ndarray]:
+def _comments(lines: pa.Array, separator: str, headers: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Tell which lines are comments, and which of those have the cells of a row of data."""
+    comments = as_mask(pc.match_substring_regex(lines, "^ *(#|//|```)"))
+    if not comments.any():
+        return comments, comments
+    comments &= ~as_mask(pc.match_substring_regex(lines, r"^#(N/?A|VALUE!|NUM!|REF!|DIV/0!|NAME\?|###)"))
+    like_data = comments & (pc.count_substring(lines, separator).to_numpy() >= max(len(headers) - 1, 2))
+    if like_data.any() and not (headers and {"animal", "tag", "label"}.isdisjoint(roles_of(headers[0]))):
+        # An animal may be called #12. But #12 among rows of 12 is a row that was commented out.
+        first = pc.list_element(pc.split_pattern(lines, separator, max_splits=1), 0)
+        known = as_mask(pc.is_in(pc.utf8_ltrim(first, "# "), first.filter(pa.array(~comments))))
+        comments &= ~(like_data & ~known & as_mask(pc.match_substring_regex(first, r"^#\w{1,20}$")))
+    return comments, like_data
+
+
+def _mend_quotes(lines: pa.Array, numbers: np.ndarray, separator: str, named: int) -> tuple[pa.Array, np.ndarray]:
     """Join the lines of a cell that has line breaks, and keep a stray quote from swallowing the rows after it."""
     odd = np.flatnonzero(pc.count_substring(lines, '"').to_numpy() % 2)
     if len(odd) == 0:
         return lines, numbers
     text = lines.to_pylist()
     keep = np.ones(len(text), dtype=bool)
-    usual = np.median(pc.count_substring(lines, separator).to_numpy())
+    usual = named - 1 if named else np.quantile(pc.count_substring(lines, separator).to_numpy(), 0.75)
     for start, end in zip(odd, [*odd[1:], len(text) + _MOST_LINES_IN_A_CELL], strict=True):
         if not keep[start]:
             continue
-        if end - start < _MOST_LINES_IN_A_CELL:
-            parts = text[start : end + 1]
-            whole_rows = sum(
-                part.count(separator) >= usual and count_values(part.split(separator)) > 1 for part in parts
-            )
-            if whole_rows < 2 and len(_split(" ".join(parts), separator)) < sum(
-                len(part.split(separator)) for part in parts
-            ):
-                text[start] = " ".join(parts)
-                keep[start + 1 : end + 1] = False
-                continue
+        if end - start < _MOST_LINES_IN_A_CELL and _is_one_row(text[start : end + 1], separator, usual):
+            text[start] = " ".join(text[start : end + 1])
+            keep[start + 1 : end + 1] = False
+            continue
         mark = re.escape(separator)
         text[start] = re.sub(f'((?:^|(?<={mark}))"[^"]*"(?={mark}|$))|"', lambda match: match[1] or "", text[start])
-    return as_text(text).filter(keep), numbers[keep]
+    return as_text(text).filter(pa.array(keep)), numbers[keep]
+
+
+def _is_one_row(lines: list[str], separator: str, usual: float) -> bool:
+    """Tell whether lines are one row with a break in a quoted cell, rather than rows with a stray quote each."""
+    try:
+        (_,) = csv.reader([" ".join(lines)], delimiter=separator, skipinitialspace=True, strict=True)
+    except (csv.Error, ValueError):
+        return False
+    bare = [re.sub(r'"[^"]*"', "0", line) if line.count('"') % 2 == 0 else line for line in lines]
+    whole = sum(line.count(separator) >= usual and count_values(line.split(separator)) > 1 for line in bare)
+    return whole < 2 and len(list(csv.reader(lines, delimiter=separator, skipinitialspace=True))) == 1
 
 
 def _columns(

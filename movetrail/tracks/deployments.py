@@ -43,26 +43,21 @@ class Deployments:
         inside = [tag for tag in self.periods if re.search(rf"(?<![^\W_]){re.escape(tag)}(?![^\W_])", file_stem)]
         return self.find(file_stem) or (inside[0] if len(inside) == 1 else None)
 
-    def tags_of(self, ids: list[np.ndarray], file_stem: str | None, count: int) -> np.ndarray | None:
-        """Return each row's tag from the first id column that has any, else from the file's name. "" is no tag."""
-        several = False
-        for column in ids:
-            codes, names = pd.factorize(column)
-            tags = np.array([self.find(name) or "" for name in names], dtype=object)
-            if (tags != "").any():
-                only = (names != "").sum() == 1
-                return np.full(count, tags[tags != ""][0], dtype=object) if only else tags[codes]
-            several |= (names != "").sum() > 1
-        tag = self.find_in(file_stem) if file_stem and not several else None
-        return None if tag is None else np.full(count, tag, dtype=object)
+    def tags_of(self, ids: np.ndarray) -> np.ndarray:
+        """Return the tag of each id, or "". Where there is only one id, blanks are taken to be that one."""
+        codes, names = pd.factorize(ids)
+        tags = np.array([self.find(name) or "" for name in names], dtype=object)
+        if (names != "").sum() == 1:
+            tags[:] = max(tags)
+        return tags[codes]
 
     def assign(self, tags: np.ndarray, times: np.ndarray, names: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return each row's animal, and whether it is inside a deployment. Other rows keep their `names`."""
+        """Return each row's animal, and whether it is inside a deployment. Unlisted tags keep their `names`."""
         animals, inside = names.copy(), np.zeros(len(tags), bool)
         for tag, rows in pd.Series(tags).groupby(tags).indices.items():
             periods = self.periods.get(str(tag), [])
-            if len({animal for _, _, animal in periods}) == 1:
-                animals[rows] = periods[0][2]
+            if wearers := {animal for _, _, animal in periods}:
+                animals[rows] = wearers.pop() if len(wearers) == 1 else ""
             for start, end, animal in periods:
                 worn = rows[(times[rows] >= start) & (times[rows] <= end) & (times[rows] != ABSENT)]
                 animals[worn], inside[worn] = animal, True

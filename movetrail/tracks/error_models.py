@@ -74,7 +74,8 @@ class Errors:
 def read_errors(columns: Columns, xy: np.ndarray, crs: CRS, error: float | None) -> tuple[Errors, np.ndarray]:
     """Return the error of each row with a position, and which rows have the invalid Argos class Z."""
     count = len(xy)
-    errors = Errors(*np.full((3, count), np.nan), np.full(count, "", dtype=object), np.isfinite(xy[:, 0]))
+    sd_x, sd_y, rho = np.full((3, count), np.nan)
+    errors = Errors(sd_x, sd_y, rho, np.full(count, "", dtype=object), np.isfinite(xy[:, 0]))
     argos, fastloc, gps = _sensors(columns)
     classes = _classes(columns, argos, fastloc | gps)
     if error is not None:
@@ -175,19 +176,20 @@ def _classes(columns: Columns, argos: np.ndarray, gps: np.ndarray) -> np.ndarray
         classes = np.array([_CLASS_SPELLINGS.get(word, word)[:3] for word in spelt])[words.indices.to_numpy()]
         digit, letter = np.isin(classes, list("3210")), np.isin(classes, list("ABZ"))
         known = digit | letter | np.isin(classes, ["G", "GL", *map(str, range(4, 33))])
-        # A "quality" or "fix" of 2 and 3 alone may count dimensions, and of A and B may be anything.
-        from_argos = argos.any() or bool(columns.with_data("semi_major")) or (digit.any() and letter.any())
-        if column in vague and not ((from_argos or gps.any()) and known.sum() >= 0.9 * (classes != "").sum()):
+        filled = classes != ""
+        # A "quality" or "fix" of 2 and 3 alone may count dimensions, and an "lc" of 12 and 23 is land cover.
+        from_argos = bool(argos.any() or columns.with_data("semi_major") or (digit.any() and letter.any()))
+        if column in named:
+            mostly_classes = int((digit | letter | (classes == "G")).sum()) > int(filled.sum()) / 2
+            from_argos |= mostly_classes or "argos_class" in columns.given
+        elif known.sum() < 0.9 * filled.sum():
             continue
-        if column in named and "argos_class" not in columns.given and not known.any():
-            continue
-        table.check_readable(
-            column, ~known, classes != "", "Argos classes", 'Ignore it with columns={"argos_class": None}.'
-        )
-        classes[~known | (gps & (digit | letter))] = ""
-        if (classes != "").any() and (column in named or from_argos):
-            columns.use("argos_class", column)
-        return classes if column in named or from_argos else np.where(_is_count(classes), classes, "")
+        if from_argos:
+            cure = 'Ignore the column with columns={"argos_class": None}.'
+            table.check_readable(columns.use("argos_class", column), ~known, filled, "Argos classes", cure)
+            return np.where(known & ~(gps & (digit | letter)), classes, "")
+        if (gps & _is_count(classes)).any():
+            return np.where(_is_count(classes), classes, "")
     return np.full(len(table), "")
 
 
@@ -225,13 +227,9 @@ def _offer_plain(columns: Columns, errors: Errors) -> None:
 def _offer_ellipses(columns: Columns, errors: Errors, xy: np.ndarray, crs: CRS) -> None:
     table = columns.table
     found = {role: columns.first(role) for role in ("semi_major", "semi_minor", "orientation")}
-    chosen = [
-        columns.use(role, column)
-        for role, column in found.items()
-        if column is not None and all(other is not None for other in found.values())
-    ]
-    if not chosen:
+    if None in found.values():
         return
+    chosen = [columns.use(role, column) for role, column in found.items() if column is not None]
     major, minor, bearing = (
         read_metres(table, chosen[0]),
         read_metres(table, chosen[1]),

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 _ID = "(id|name|no|nr|num|number|code|identifier|serial|serialno|serialnumber|sn)"
 _CREATURE = "(animal|individual|indiv|ind|subject|bird|deer|seal|bear|wolf|elk|moose|turtle|whale|shark|fish)"
-_DEVICE = "(tag|collar|device|logger|transmitter|tracker|unit|platform|ptt|argos)"
+_DEVICE = "(tag|collar|device|dev|logger|transmitter|tracker|unit|platform|ptt|argos)"
 _SOURCE = "(location|loc|gps|gnss|fix|position|pos|decimal|dec|dd|wgs84|wgs|geo)"
 _DEGREES = "(dd|deg|degree|degrees|dec|decimal|decimaldegrees|wgs84|wgs|gps|4326|n|s|e|w|north|south|east|west)"
 _GRID = r"(utm\d*[ns]?|gpsutm|point|coord|coords|location|pos|proj|gps)"
@@ -43,6 +43,8 @@ NAMES: dict[str, tuple[str, ...]] = {
     "hour": ("(utc|gmt|gps|local)?(hour|hours|hr|hh)(utc|gmt|local)?",),
     "minute": ("(utc|gmt|gps)?(minute|minutes|min|mins)",),
     "second": ("(utc|gmt|gps)?(second|seconds|sec|secs|ss)",),
+    "half_day": ("ampm",),
+    "arc_minutes": ("(longitude|long|lon|latitude|lat)(min|mins|minute|minutes)",),
     "zone": ("timezone|tz|(utc|gmt)offset",),
     "animal": (
         "animal",
@@ -60,7 +62,7 @@ NAMES: dict[str, tuple[str, ...]] = {
     ),
     # These may name an animal or merely number the rows, so their cells decide.
     "label": ("id", "name|trackid|trajid|trajectoryid|(ring|band)(id|no|nr|number)?|uuid"),
-    "visible": ("visible",),
+    "visible": ("visible|valid",),
     "outlier": ("(manually|algorithm|import)markedoutlier|(is)?outlier|predeploymentdata",),
     "valid": ("manuallymarkedvalid",),
     "fix_status": ("(gps)?fix(status|type|attempt)?|nav|navigation|status|valid",),
@@ -94,13 +96,13 @@ NAMES: dict[str, tuple[str, ...]] = {
 _TIME_WORD = "dateandtime|datetimes?|timedate|timestamps?|datehour|date|time|epoch|posix(?:ct)?|unix|ts|dt|t|"
 _QUALIFIER = (
     "utc|gmt|zulu|local|lmt|gps|gnss|offix|fix|location|loc|position|acquisition|acquired|collecting|collection"
-    "|recorded|observation|obs|event|telem|rtc|unix|epoch|iso|ms|ofday|d(?=date)"
+    "|recorded|rec(?=date)|observation|obs|event|telem|rtc|unix|epoch|iso|ms|ofday|d(?=date)"
 )
 _TIME_NAME = re.compile(f"((?:{_QUALIFIER})*?)(?:{_TIME_WORD})((?:{_QUALIFIER})*)")
 _ZONE_WORD = re.compile(r"(?<![a-z])(?:[cew]es?t|mes?z|(?:[ecmpah]|ak|nz|a[ecw])[sd]t|bst|ist|jst|sast)(?![a-z])")
 _OFFSET = re.compile(r"(?:utc|gmt) ?([+-]) ?(\d{1,2})(?::?(\d\d))?")
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]|\{.*?\}")
-_DECOY = re.compile("transmi|receiv|upload|download")
+DECOY = re.compile("transmi|receiv|upload|download")
 
 
 def _folded(header: str) -> str:
@@ -143,7 +145,7 @@ def time_qualifier(header: str) -> str | None:
     """Return what qualifies the name of a time column ("utc" for UTC_DATE), or None if it is no such name."""
     key = _without_units(_ZONE_WORD.sub("", _OFFSET.sub("", _folded(header))))
     match = _TIME_NAME.fullmatch(key) if len(key) < 40 else None
-    if match is None or _DECOY.search(_folded(header)):
+    if match is None or DECOY.search(_folded(header)):
         return None
     qualifier = match[1] + match[2]
     if key == qualifier and key not in ("utc", "gmt"):

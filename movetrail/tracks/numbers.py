@@ -1,7 +1,6 @@
 """Numbers as people write them: decimal commas, grouped digits, units, and degrees with minutes."""
 
 import re
-import unicodedata
 
 import numpy as np
 import pyarrow as pa
@@ -25,7 +24,7 @@ def parse_plain(text: pa.Array) -> np.ndarray:
     try:
         values = pc.if_else(pc.equal(text, ""), "nan", text).cast(pa.float64())
     except pa.ArrowInvalid:
-        text = pc.replace_substring(text, ",", ".")
+        text = pc.replace_substring(ascii_digits(text), ",", ".")
         values = pc.if_else(pc.match_substring_regex(text, _PLAIN), text, "nan").cast(pa.float64())
     numbers = values.to_numpy(zero_copy_only=False)
     return np.where(np.isfinite(numbers), numbers, np.nan)
@@ -56,15 +55,15 @@ def read_metres(table: Table, column: int) -> np.ndarray:
 
 def read_degrees(table: Table, column: int, hemispheres: str) -> np.ndarray:
     """Return a column of signed decimal degrees. `hemispheres` is "NS" or "EW"."""
-    text = ascii_digits(table.cells(column))
+    text = table.cells(column)
     values = parse_plain(text)
     others = np.flatnonzero(np.isnan(values) & table.filled(column))
-    values[others] = [_angle(cell, hemispheres) for cell in text.take(others).to_pylist()]
+    values[others] = [_angle(cell, hemispheres) for cell in ascii_digits(text.take(others)).to_pylist()]
     return values
 
 
 def _angle(cell: str, hemispheres: str) -> float:
-    match = _ANGLE.fullmatch(unicodedata.normalize("NFKC", cell[:40]).upper().replace(",", ".").replace("O", "o"))
+    match = _ANGLE.fullmatch(cell[:40].upper().replace(",", ".").replace("O", "o"))
     if match is None:
         return np.nan
     before, sign, degrees, minutes, seconds, after = match.groups(default="")
@@ -90,7 +89,9 @@ def _ungrouped(table: Table, column: int, text: pa.Array) -> pa.Array:
         marked = as_mask(pc.match_substring(text, mark))
         if not marked.any():
             continue
-        if not as_mask(pc.match_substring_regex(text.filter(marked), _GROUPED % (f"[{mark}]", f"[{other}]"))).all():
+        if not as_mask(
+            pc.match_substring_regex(text.filter(pa.array(marked)), _GROUPED % (f"[{mark}]", f"[{other}]"))
+        ).all():
             continue
         if as_mask(pc.match_substring_regex(text, f"[{other}]|[{mark}].*[{mark}]")).any():
             return pc.replace_substring(text, mark, "")

@@ -1,5 +1,6 @@
 """The position of each row, and the CRS that it is in."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,9 @@ def read_positions(columns: Columns, crs: CRS | None) -> tuple[np.ndarray, CRS]:
     table, given = columns.table, columns.given
     chosen = {"lon", "lat", "x", "y"} & given.keys()
     angles, grid = _pair(columns, "lon", "lat"), _pair(columns, "x", "y")
+    for pair, (east, north) in ((angles, ("lon", "lat")), (grid, ("x", "y"))):
+        if pair is None and chosen & {east, north}:
+            raise table.problem(f"columns= names only one of {east} and {north}. Name both. {columns.listing()}")
     if table.points is not None and not chosen and (table.crs or crs or not angles):
         columns.used["position"] = []
         return _checked(table, table.points.copy(), _crs_of_geometry(table, crs), None)
@@ -48,6 +52,10 @@ def read_positions(columns: Columns, crs: CRS | None) -> tuple[np.ndarray, CRS]:
     if angles:
         _use(columns, ("lon", "lat"), angles)
         xy = np.column_stack([_signed_degrees(columns, angles[0], "EW"), _signed_degrees(columns, angles[1], "NS")])
+        if (column := columns.first("arc_minutes")) is not None and not (np.nan_to_num(xy) % 1).any():
+            raise table.problem(
+                f"its positions are whole degrees, with minutes in {table.title(column)}. Convert to decimal degrees."
+            )
         if crs is not None and crs.is_projected and _in_degrees(xy):
             table.remark("Longitudes and latitudes were read as WGS 84: crs= applies only to x and y")
             crs = None
@@ -112,12 +120,11 @@ def _signed_degrees(columns: Columns, column: int, hemispheres: str) -> np.ndarr
     if (letters := columns.first(role)) is not None:
         flip = as_mask(pc.starts_with(table.cells(columns.use("hemisphere", letters)), negative[0], ignore_case=True))
         return np.where(flip, -np.abs(values), values)
-    words = plain(table.headers[column])
-    both_named = words.endswith((hemispheres.lower(), "eastwest", "northsouth"))
-    if last_word(table.headers[column]) in (negative, negative[0]) and not both_named and not (values < 0).any():
-        if words.endswith(negative[0]) or words.endswith(negative):
-            table.remark(f"Degrees were taken as {negative}, as the header says", table.title(column))
-            return -values
+    header = table.headers[column]
+    both_named = re.search(r"(?i)(?<![a-z])(e|east|n|north)\W+(w|west|s|south)\b", header)
+    if last_word(header) in (negative, negative[0]) and not both_named and not (values < 0).any():
+        table.remark(f"Degrees were taken as {negative}, as the header says", table.title(column))
+        return -values
     return values
 
 
@@ -203,12 +210,14 @@ def _blank_failed_grid(table: Table, xy: np.ndarray, crs: CRS) -> np.ndarray:
         if marked.any() and not (np.hypot(*(xy[~marked] - mark).T) < _FAR).any():
             xy[marked] = np.nan
     known = np.isfinite(xy[:, 0])
-    if known.sum() > 1 and (np.abs(xy[known]) <= (360, 90)).all() and (xy[known] % 1).any():
-        if (np.ptp(xy[known], axis=0) < np.abs(xy[known]).max() / 5).all():
-            raise table.problem(
-                f"the coordinates look like degrees, but {describe_crs(crs)} is projected. "
-                'If they are longitude and latitude, give crs="EPSG:4326".'
-            )
+    places = xy[known]
+    # Metres this close to a projection's origin, and this close together, are all but unheard of.
+    small = len(places) > 1 and (np.abs(places) <= (360, 90)).all() and (places % 1).any()
+    if small and (np.ptp(places, axis=0) < np.abs(places).max() / 5).all():
+        raise table.problem(
+            f"the coordinates look like degrees, but {describe_crs(crs)} is projected. "
+            'If they are longitude and latitude, give crs="EPSG:4326".'
+        )
     impossible = np.zeros(len(xy), bool)
     if known.any():
         impossible[known] = ~np.isfinite(reproject(xy[known], crs, WGS84)).all(axis=1)

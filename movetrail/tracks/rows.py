@@ -78,20 +78,13 @@ def read_rows(table: Table, options: Options) -> Rows:
     unknown_tags: tuple[str, ...] = ()
     if options.deployments is None:
         animals = name_animals(columns, ids, usable)
+        reasons["no animal"] = animals == ""
+        warn_of_hidden_ids(columns, list(ids), animals, times, xy, crs)
     else:
-        # The tag's own column comes before the animal's, which may hold an older name.
-        tags_first = sorted(ids, key=lambda column: column not in columns.candidates("tag"))
-        listed = [column for column in tags_first if options.deployments.tags_of([ids[column]], None, 1) is not None]
-        for column in (listed or tags_first)[:1]:
-            columns.use("tag", column)
-        names = ids[(listed or tags_first)[0]] if ids else np.full(len(table), table.stem or "animal", dtype=object)
-        tags = options.deployments.tags_of([ids[column] for column in tags_first], table.stem, len(table))
+        names, tags = _tags(columns, ids, options.deployments)
+        reasons["no animal"] = (names == "") & (tags == "")
         animals, reasons["outside deployment"], unknown_tags = _deploy(options.deployments, tags, times, names, usable)
-    if not ids and usable.any():
-        lonlat = np.full_like(xy, np.nan)
-        lonlat[usable] = reproject(xy[usable], crs, WGS84)
-        warn_of_hidden_ids(columns, times, lonlat, usable)
-    reasons |= {"no animal": animals == "", "invalid class": invalid}
+    reasons["invalid class"] = invalid
 
     values = {"animal": animals, "time": times, "x": xy[:, 0].copy(), "y": xy[:, 1].copy()}
     values |= {"source": np.full(len(table), table.name, dtype=object), "source_row": table.rows}
@@ -115,17 +108,31 @@ def rows_of_track(track: Track, options: Options) -> Rows:
     unknown_tags: tuple[str, ...] = ()
     if options.deployments is not None:
         names = values["animal"]
-        tags = options.deployments.tags_of([names], None, len(names))
+        tags = options.deployments.tags_of(names)
         values["animal"], outside, unknown_tags = _deploy(options.deployments, tags, values["time"], names, located)
         reasons["outside deployment"] = reasons["outside deployment"] | outside
     return Rows(values, reasons, track.crs, track._sources, None, unknown_tags)
 
 
+def _tags(columns: Columns, ids: dict[int, np.ndarray], deployments: Deployments) -> tuple[np.ndarray, np.ndarray]:
+    """Return each row's id, and its tag in the deployments or "": from an id column, else from the file's name."""
+    table = columns.table
+    # The tag's own column comes before the animal's, which may hold a name of some other kind.
+    order = sorted(ids, key=lambda column: column not in columns.candidates("tag"))
+    for column in order:
+        tags = deployments.tags_of(ids[column])
+        if (tags != "").any():
+            return ids[columns.use("tag", column)], tags
+    names = ids[order[0]] if ids else np.full(len(table), table.stem or "animal", dtype=object)
+    only_one = all(len(set(pd.unique(column)) - {""}) == 1 for column in ids.values())
+    tag = deployments.find_in(table.stem) if table.stem and only_one else None
+    return names, np.full(len(table), tag or "", dtype=object)
+
+
 def _deploy(
-    deployments: Deployments, tags: np.ndarray | None, times: np.ndarray, names: np.ndarray, usable: np.ndarray
+    deployments: Deployments, tags: np.ndarray, times: np.ndarray, names: np.ndarray, usable: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
     """Return the animals, which rows are outside every deployment, and the ids that have none."""
-    tags = np.full(len(names), "", dtype=object) if tags is None else tags
     animals, inside = deployments.assign(tags, times, names)
     return animals, ~inside, tuple(name for name in pd.unique(names[usable & (tags == "")]) if name)
 

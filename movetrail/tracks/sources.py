@@ -1,5 +1,6 @@
 """Whatever the user passes, to Tables. Files are told apart by their content."""
 
+import codecs
 import os
 import re
 import tempfile
@@ -12,6 +13,7 @@ import pandas as pd
 from movetrail.errors import InputError
 from movetrail.tracks import archives, frames
 from movetrail.tracks.delimited import read_delimited
+from movetrail.tracks.names import roles_of
 from movetrail.tracks.table import Table
 
 _LAYER_STARTS = (b"SQLite format 3", b"\x00\x00\x27\x0a", b"fgb\x03")
@@ -66,15 +68,12 @@ def read_tables(source: Any, wanted: Collection[str] = ()) -> list[Table]:
 
 def _read_trajectory(trajectory: Any) -> Table:
     frame = trajectory.df
-    # MovingPandas strips the zone from its index, and keeps it aside.
-    zone = getattr(trajectory, "df_orig_tz", None)
-    if zone is not None and frame.index.tz is None:
-        frame = trajectory.to_point_gdf(return_orig_tz=True)
-    stale = [name for name in frame.columns if "time" in frames.roles_of(str(name))]
-    frame = frame.drop(columns=stale).rename_axis("time")
+    frame = frame.drop(columns=[name for name in frame.columns if "time" in roles_of(str(name))]).rename_axis("time")
     if "animal" not in frame.columns:
         frame = frame.assign(animal=str(trajectory.id))
-    return frames.read_frame(frame, "MovingPandas")
+    table = frames.read_frame(frame, "MovingPandas")
+    table.zone = getattr(trajectory, "df_orig_tz", None)  # MovingPandas strips the zone from its index
+    return table
 
 
 def _read_file(path: Path, wanted: Collection[str], depth: int) -> list[Table]:
@@ -114,10 +113,19 @@ def _read_by_content(path: Path, wanted: Collection[str], depth: int) -> list[Ta
     if re.match(rb"(?i)\s*<(!doctype html|html)", start):
         raise InputError(f"{path.name} is a web page, such as a login form saved by mistake. Download it again.")
     if start and (suffix in _LAYER_SUFFIXES or start.startswith(_LAYER_STARTS) or _MARKUP.match(start)):
-        table = frames.read_layer(path)
-        table.native_times = True
-        return [table]
+        return [_read_layer(path, start)]
     return [read_delimited(path.read_bytes(), path.name, wanted)]
+
+
+def _read_layer(path: Path, start: bytes) -> Table:
+    with tempfile.TemporaryDirectory(prefix="movetrail-") as folder:
+        if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # GDAL recognises XML and JSON only in UTF-8
+            text = re.sub(r"^<\?xml.*?\?>", '<?xml version="1.0"?>', path.read_text(encoding="utf-16"))
+            path = Path(folder, path.name)
+            path.write_text(text, encoding="utf-8")
+        table = frames.read_layer(path)
+    table.native_times = True
+    return table
 
 
 def _read_archive(path: Path, start: bytes, wanted: Collection[str], depth: int) -> list[Table]:

@@ -5,6 +5,7 @@ once for each shape, and tells where the digits of each field stand in all the c
 """
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -34,12 +35,14 @@ _MONTH_NAMES = (
     "december dezember dez décembre déc diciembre dic dicembre des",
 )
 _MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, start=1) for name in (names[:3], *names.split())}
+# Older versions of Arrow leave accents decomposed when they normalise.
+_MONTHS |= {unicodedata.normalize("NFD", name): number for name, number in _MONTHS.items()}
 # Only abbreviations with one common meaning: CST, IST and BST each have several.
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "ut": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2}
 _ZONE_HOURS |= {"eet": 2, "eest": 3, "edt": -4, "mst": -7, "mdt": -6, "pdt": -7, "akst": -9, "akdt": -8}
 
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
-_MONTH = r"(?P<name>[^\W\d_]{3,10})\.?"
+_MONTH = r"(?P<name>[a-z\xe0-\xff\u0300-\u036f]{3,10})\.?"
 _DATES = (
     r"(?P<a>0{4}|00?)(?:[-/ 年]|\. ?)(?P<b>00?)(?:[-/ 月]|\. ?)(?P<c>0{4}|00?)[.日]?",
     r"(?P<a>0{4}):(?P<b>00):(?P<c>00)",
@@ -113,9 +116,8 @@ def month_number(name: str) -> int | None:
 def parse_stamps(text: pa.Array) -> Stamps:
     """Take each cell apart. A cell that fits no layout has neither date nor clock."""
     count = len(text)
-    stamps = Stamps(
-        np.full((3, count), -1), np.zeros(count, np.int8), *np.full((2, count), ABSENT), np.zeros(count, bool)
-    )
+    clock, offset = np.full((2, count), ABSENT)
+    stamps = Stamps(np.full((3, count), -1), np.zeros(count, np.int8), clock, offset, np.zeros(count, bool))
     text = pc.utf8_lower(ascii_digits(text)).cast(pa.large_string())
     if pc.any(pc.match_substring(text, "  ")).as_py():
         text = pc.replace_substring_regex(text, " +", " ")

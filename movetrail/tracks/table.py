@@ -1,5 +1,6 @@
 """A table of text cells, which every kind of source becomes, and where its header is."""
 
+import datetime
 import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
@@ -20,7 +21,8 @@ _MISSING = ["NA", "N/A", "n/a", "na", "N.A.", "NaN", "nan", "NAN", "NaT", "<NA>"
 _MISSING += ["#N/A", "#NA", "#VALUE!", "#NUM!", "#REF!", "#DIV/0!", "-", "--", ".", "?"]
 _VALUE = re.compile(r"[-+]?[\d.,]*\d\.?([eE][-+]?\d+)?|.{0,12}\d[-/:.]\w+[-/:.]\d.{0,24}|\d\d?:\d\d")
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|°.*|deg\w*|decimal.*|dd|k?m|met(er|re)s|utc.*|gmt.*|local|units?|(yy|dd|mm|hh)\w*\W.*", re.IGNORECASE
+    r"[(\[].*[)\]]|°.*|deg\w*|decimal.*|dd|k?m|met(er|re)s|utc.*|gmt.*|local|units?|-+|(yy|dd|mm|hh)\w*\W.*",
+    re.IGNORECASE,
 )
 _ROLE_GROUPS = (("time", "year", "start"), ("lon", "x", "geometry"), ("lat", "y", "geometry"), ("animal", "tag"))
 
@@ -41,6 +43,8 @@ class Table:
     points: np.ndarray | None = None
     """(n, 2) coordinates, if the source has geometry."""
     crs: CRS | None = None
+    zone: datetime.tzinfo | None = None
+    """The zone of times that state none, if the source keeps it aside."""
     preamble: str = ""
     guessed_encoding: str | None = None
     native_times: bool = False
@@ -149,7 +153,7 @@ def with_units(header: Sequence[str], below: Sequence[str]) -> list[str] | None:
     """Return the header joined with the row below it, if that is a row of units."""
     if count_values(below) or not any(_UNIT.fullmatch(cell.strip()) for cell in below):
         return None
-    units = [cell.strip(" ()[]") for cell in below] + [""] * len(header)
+    units = [cell.strip(" ()[]").lstrip("-") for cell in below] + [""] * len(header)
     return [f"{name} ({unit})" if name and unit else name for name, unit in zip(header, units, strict=False)]
 
 

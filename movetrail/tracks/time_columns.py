@@ -1,9 +1,11 @@
 """Finding the column or columns that hold the time of the fix."""
 
+import re
+
 import numpy as np
 
 from movetrail.tracks.columns import TIME_PARTS, Columns, NotATrack
-from movetrail.tracks.names import plain, time_qualifier, zone_of
+from movetrail.tracks.names import DECOY, plain, time_qualifier, zone_of
 from movetrail.tracks.numbers import parse_plain
 from movetrail.tracks.stamps import ABSENT, SECOND, parse_stamps
 from movetrail.tracks.table import Table, as_text
@@ -12,10 +14,11 @@ SERIAL_DAYS = (20_000, 80_000)
 """The spreadsheet day numbers of 1954 to 2119."""
 
 _PARTS_OF_CLOCK = ("hour", "minute", "second")
+_WHOLE = ("both", "serial", "epoch")
 
 
 def choose_time(columns: Columns) -> dict[str, int]:
-    """Return the columns of the time by role: "date" (perhaps with its clock) or its parts, and "clock" or its parts."""
+    """Return the time's columns by role: "date" (perhaps with its clock) or its parts, and "clock" or its parts."""
     table, given = columns.table, columns.given
     named = columns.with_data("time")
     if "time" in given or "date" in given:
@@ -23,16 +26,23 @@ def choose_time(columns: Columns) -> dict[str, int]:
         others = [column for column in Columns(table, {}).with_data("time") if column not in given.values()]
         named = [given[role] for role in ("date", "time") if role in given] + others
     kinds = {column: _kind(table, column) for column in named}
-    if "date" in given:
-        kinds[given["date"]] = "date" if "time" in given or kinds[given["date"]] != "both" else "both"
-        if "time" in given:
-            return {"date": given["date"], "clock": given["time"]}
-    parts = {role: column for role in (*TIME_PARTS, "day_of_year") if (column := columns.first(role)) is not None}
+    if "date" in given and "time" in given:
+        return {"date": given["date"], "clock": given["time"]}
+    if "date" in given and kinds[given["date"]] not in _WHOLE:
+        kinds[given["date"]] = "date"
+    for column in named:
+        # Durations and seconds since midnight can be as large as day numbers, so the name must bear the kind out.
+        name = plain(table.headers[column])
+        if kinds[column] == "serial" and "date" not in name and "date" in kinds.values():
+            kinds[column] = "number"
+        if kinds[column] in ("serial", "number") and not re.search("date|time|utc|gmt", name):
+            kinds[column] = kinds[column] if column in given.values() else "other"
+    parts = {role: part for role in (*TIME_PARTS, "day_of_year") if (part := columns.first(role)) is not None}
     clock_parts = {role: parts[role] for role in _PARTS_OF_CLOCK if role in parts and "hour" in parts}
     dates = [column for column in named if kinds[column] == "date"]
     clocks = [column for column in named if kinds[column] in ("clock", "number")]
 
-    options = [{"date": column} for column in named if kinds[column] == "both"]
+    options = [{"date": column} for column in named if kinds[column] in _WHOLE]
     for date in dates:
         clock = _partner(table, date, dates, clocks, kinds, given.get("time"))
         options.append({"date": date} | (clock_parts if clock is None else {"clock": clock}))
@@ -58,7 +68,11 @@ def choose_time(columns: Columns) -> dict[str, int]:
 
 
 def _kind(table: Table, column: int) -> str:
-    """Tell what a column holds: "date", "clock", "both", a "number" that could be a clock, or "other"."""
+    """Tell what a column holds.
+
+    That is a "date", a "clock", "both", a spreadsheet "serial", a Unix "epoch", a "number" that could be a clock,
+    or something "other".
+    """
     text = as_text(table.sample(column))
     stamps = parse_stamps(text)
     # Spreadsheets put a clock time on their day 0, and a date at midnight.
@@ -72,8 +86,10 @@ def _kind(table: Table, column: int) -> str:
     if len(numbers) * 2 <= len(text):
         return "other"
     middle = np.median(numbers)
-    if middle > 1e8 or (SERIAL_DAYS[0] < middle < SERIAL_DAYS[1] and (numbers % 1).any()):
-        return "both"
+    if middle > 1e8:
+        return "epoch"
+    if SERIAL_DAYS[0] < middle < SERIAL_DAYS[1] and (numbers % 1).any():
+        return "serial"
     if "date" in plain(table.headers[column]):
         return "date" if SERIAL_DAYS[0] < middle < SERIAL_DAYS[1] else "other"
     return "number" if middle < 240_000 else "other"
@@ -106,7 +122,7 @@ def _partner(
 def _demerit(table: Table, option: dict[str, int], kinds: dict[int, str]) -> tuple[int, ...]:
     """Rank ways to get the time: with a clock, complete, in a known zone, to the second, then from the left."""
     last = option.get("clock", option.get("hour", option.get("date", -1)))
-    if last == -1 or (last == option.get("date") and kinds[last] != "both"):
+    if last == -1 or (last == option.get("date") and kinds[last] not in _WHOLE):
         return (1,)
     stamps = parse_stamps(as_text(table.sample(last)))
     zones = {zone_of(table.headers[column]) for column in option.values()}
@@ -119,13 +135,24 @@ def _demerit(table: Table, option: dict[str, int], kinds: dict[int, str]) -> tup
     exact = plain(table.headers[last]) in ("time", "timestamp") and len(option) == 1
     of_the_fix = any(word in plain(table.headers[last]) for word in ("gps", "fix"))
     sparse = table.filled(last).mean() < 0.5 and not of_the_fix
-    zone_rank = 0 if stated else 2 if "local" in zones else 1
-    return 0, int(sparse), zone_rank, coarseness, int(not exact), int(not of_the_fix), len(option), last
+    zone_rank = 0 if stated or kinds.get(last) == "epoch" else 2 if "local" in zones else 1
+    return (
+        0,
+        int(sparse),
+        zone_rank,
+        coarseness,
+        int(not exact),
+        int(not of_the_fix),
+        int("year" not in option),
+        len(option),
+        last,
+    )
 
 
 def _no_time(columns: Columns) -> NotATrack:
     table = columns.table
     dated = [column for column in range(min(len(table.headers), 100)) if _looks_dated(table, column)]
+    dated.sort(key=lambda column: DECOY.search(plain(table.headers[column])) is not None)
     if any(table.headers):
         example = f'columns={{"time": "{table.headers[dated[0]] if dated else "Datum"}"}}'
     else:

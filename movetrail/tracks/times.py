@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from movetrail.tracks.stamps import ABSENT, DAY, ORDERS, SECOND, days_since_1970
 from movetrail.tracks.table import Table, as_mask, as_text
 from movetrail.tracks.time_columns import SERIAL_DAYS
 from movetrail.tracks.zones import to_instants
+from movetrail.units import HOUR
 
 _SERIAL_OF_1970 = 25_569
 _EPOCH_SECONDS = (1e8, 4.2e9)
@@ -42,6 +43,11 @@ class WallTimes:
     clock: np.ndarray
     offset: np.ndarray
     unknown_zone: np.ndarray
+
+    @classmethod
+    def blank(cls, count: int) -> "WallTimes":
+        """Return times of which nothing is known yet."""
+        return cls(np.full(count, ABSENT), np.full(count, ABSENT), np.full(count, ABSENT), np.zeros(count, bool))
 
     @property
     def nanoseconds(self) -> np.ndarray:
@@ -74,6 +80,11 @@ def read_times(
         wall.day[wall.clock == ABSENT] = ABSENT
     else:
         _check_dates_alone(table, lead, wall, located, ids)
+    if (half := columns.first("half_day")) is not None:
+        for letter, hours in (("a", 0), ("p", 12)):
+            rows = as_mask(pc.starts_with(table.cells(columns.use("time", half)), letter, ignore_case=True))
+            rows &= (wall.clock != ABSENT) & (wall.clock < 13 * HOUR)
+            wall.clock[rows] = wall.clock[rows] % (12 * HOUR) + hours * HOUR
     return _apply_zone(columns, list(chosen.values()), wall, options.zone, ids)
 
 
@@ -89,7 +100,7 @@ def _read_calendar(table: Table, chosen: dict[str, int], options: TimeOptions) -
             count = _whole_numbers(table, chosen["day_of_year"])
             real = (days != ABSENT) & (count >= 1) & (days + count - 1 <= days_since_1970(year, month * 12, day * 31))
             days = np.where(real, days + count - 1, ABSENT)
-        return WallTimes(days, *np.full((2, len(table)), ABSENT), np.zeros(len(table), bool)), False
+        return replace(WallTimes.blank(len(table)), day=days), False
 
     column = chosen["date"]
     text = table.cells(column)
@@ -136,7 +147,7 @@ def _by_format(text: pa.Array, time_format: str) -> WallTimes:
             f'time_format="{time_format}" is not a valid format ({error}). Write it like time_format="%d.%m.%Y %H:%M".'
         ) from None
     good = np.asarray((times.year > 1900) & (times.year < 2200))
-    wall = WallTimes(*np.full((3, len(text)), ABSENT), np.zeros(len(text), bool))
+    wall = WallTimes.blank(len(text))
     wall.put(good, times[good].as_unit("ns").asi8)
     if re.search("%[zZ]|(?<!%)(Z|UTC|GMT)", time_format):
         wall.offset[good] = 0
@@ -165,12 +176,15 @@ def _read_numeric(text: pa.Array, rows: np.ndarray, wall: WallTimes, table: Tabl
         if fits.sum() * 2 <= finite.sum():
             continue
         digits = as_mask(pc.match_substring_regex(text, r"^\d+$"))[fits].all()
-        if digits and unit == SECOND and parse_stamps(_with_minutes(text.filter(fits))).orders.all():
-            hourly = parse_stamps(_with_minutes(text.filter(fits)))
-            if (settle_days(hourly) != ABSENT).all():
-                return  # 2021030412 is noon on 4 March, for which the user is asked to give the format
+        hourly = (
+            digits
+            and unit == SECOND
+            and (settle_days(parse_stamps(_with_minutes(text.filter(pa.array(fits))))) != ABSENT)
+        )
+        if np.all(hourly):
+            return  # 2021030412 is more likely noon on 4 March than a second in 2034: the user is asked
         if digits:
-            nanoseconds = text.filter(fits).cast(pa.int64()).to_numpy() * unit
+            nanoseconds = text.filter(pa.array(fits)).cast(pa.int64()).to_numpy() * unit
         else:
             nanoseconds = (values[fits] * (unit / 1000)).round().astype(np.int64) * 1000
         wall.put(rows[fits], nanoseconds)
@@ -225,7 +239,7 @@ def _read_clock(table: Table, column: int, wall: WallTimes | None) -> np.ndarray
         if wall is not None:
             table.remark("Times of day that are plain numbers were read as hours", table.title(column))
         return _nanoseconds(values * 3600)
-    with_seconds = top > 2400 or max(map(len, table.sample(column))) == 6
+    with_seconds = bool(top > 2400) or max(map(len, table.sample(column))) == 6
     table.remark(f"Times of day that are plain numbers were read as HHMM{'SS' * with_seconds}", table.title(column))
     hours, rest = np.divmod(values * (1 if with_seconds else 100), 10_000)
     minutes, seconds = np.divmod(rest, 100)
@@ -237,15 +251,16 @@ def _check_dates_alone(table: Table, column: int, wall: WallTimes, located: np.n
     dated = located & (wall.day != ABSENT)
     if not dated.any() or (wall.clock[dated] > 0).any():
         return
-    if pd.DataFrame({"id": ids[dated], "day": wall.day[dated]}).duplicated().mean() > 0.25:
-        if (wall.clock[dated] == 0).all() and not table.native_times:
-            return
-        if (wall.clock[dated] == ABSENT).all() or "date" in plain(table.headers[column]):
-            raise table.problem(
-                f"{table.title(column)} has dates with no time of day, and there are several fixes a day. Name the "
-                f'column with the time of day too, such as columns={{"date": "{table.headers[column]}", "time": "Zeit"}}.'
-            )
-    elif (wall.clock[dated] == ABSENT).all():
+    bare = (wall.clock[dated] == ABSENT).all()
+    # A source with typed cells stores a date as its midnight.
+    suspect = bare or (table.native_times and "date" in plain(table.headers[column]))
+    if suspect and pd.DataFrame({"id": ids[dated], "day": wall.day[dated]}).duplicated().mean() > 0.25:
+        date, clock = (f'"{table.headers[column]}"', '"Zeit"') if table.headers[column] else (column, column + 1)
+        raise table.problem(
+            f"{table.title(column)} has dates with no time of day, and there are several fixes a day. Name the "
+            f'column with the time of day too, such as columns={{"date": {date}, "time": {clock}}}.'
+        )
+    if bare:
         table.remark("Dates have no time of day, so midnight is assumed")
 
 
@@ -268,8 +283,9 @@ def _apply_zone(
             if minutes is not None:
                 warn(f"{table.name}: timezone= was not applied, because {table.title(chosen[-1])} states its zone.")
         return instants
-    if zone is not None:
-        table.remark(f"Times with no zone were read as {zone}")
+    if zone := table.zone or zone:
+        if table.zone is None:
+            table.remark(f"Times with no zone were read as {zone}")
         local = to_instants(np.where(unstated, times, ABSENT), zone, table, chosen[0], ids)
         return np.where(unstated, local, instants)
 

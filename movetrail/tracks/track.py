@@ -1,6 +1,6 @@
 """The Track, and what the other packages take from it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import geopandas as gpd
@@ -29,7 +29,7 @@ class Track:
     notes: tuple[str, ...] = ()
     """What was read, left out and assumed."""
     _inputs: tuple[Path, ...] = ()
-    _sources: tuple[SourceReport, ...] = field(default=())
+    _sources: tuple[SourceReport, ...] = ()
 
     @property
     def animals(self) -> list[str]:

@@ -1,0 +1,171 @@
+"""The same fixes from every kind of source."""
+
+import bz2
+import gzip
+import lzma
+import warnings
+import zipfile
+
+import geopandas as gpd
+import pandas as pd
+import pytest
+import shapely
+
+from movetrail import InputError
+from movetrail.tracks.reader import read_track
+
+TIMES = pd.date_range("2021-10-29 06:30:15", periods=4, freq="19h", tz="UTC")
+TABLE = pd.DataFrame({"animal": "007", "time": TIMES, "lon": [11.5, 11.25, 11.125, 11.0], "lat": 46.0625})
+NAIVE = TABLE.assign(time=TIMES.tz_localize(None))
+POINTS = gpd.GeoDataFrame(TABLE[["animal", "time"]], geometry=gpd.points_from_xy(TABLE.lon, TABLE.lat), crs=4326)
+CSV = TABLE.to_csv(index=False).encode()
+GPX = '<?xml version="1.0"?><gpx version="1.1" xmlns="http://www.topografix.com/GPX/1/1">{}</gpx>'.format(
+    '<wpt lat="1" lon="2"><name>nest</name><time>2021-01-01T00:00:00Z</time></wpt>'
+    + "".join(
+        f'<trk><trkseg><trkpt lat="{row.lat}" lon="{row.lon}"><time>{row.time.tz_convert("Europe/Rome").isoformat()}'
+        "</time></trkpt></trkseg></trk>"
+        for row in TABLE.itertuples()
+    )
+)
+
+
+def assert_same(track):
+    assert track.animals == ["007"]
+    assert str(track.fixes["time"].dtype) == "datetime64[ns, UTC]"
+    assert list(track.fixes["time"]) == list(TIMES)
+    assert track.fixes.get_coordinates().to_numpy().tolist() == TABLE[["lon", "lat"]].to_numpy().tolist()
+    assert track.fixes.index.equals(pd.RangeIndex(4))
+
+
+def zipped(path, members):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return path
+
+
+def workbook(path):
+    with pd.ExcelWriter(path) as book:
+        pd.DataFrame({"About": ["Collared in March"]}).to_excel(book, sheet_name="Read me")
+        split = NAIVE.assign(date=TIMES.date, time=[time.isoformat() for time in TIMES.time])
+        split.to_excel(book, sheet_name="Fixes", startrow=2, startcol=1, index=False)
+
+
+def zipped_shapefile(path):
+    POINTS.assign(time=TIMES.astype(str)).to_file(path.with_name("part.shp"))
+    zipped(path, {f"gis/{part.name}": part.read_bytes() for part in path.parent.glob("part.*")})
+
+
+WRITERS = {
+    "a.csv.gz": lambda path: path.write_bytes(gzip.compress(CSV)),
+    "a.csv.bz2": lambda path: path.write_bytes(bz2.compress(CSV)),
+    "a.csv.xz": lambda path: path.write_bytes(lzma.compress(CSV)),
+    "misnamed.xls": lambda path: path.write_bytes(CSV),
+    "one.zip": lambda path: zipped(path, {"../../a.csv": CSV, "__MACOSX/._a.csv": b"\1"}),
+    "several.zip": lambda path: zipped(
+        path, {"a.csv": CSV, "readme.txt": "Deer\nof 2021\n", "dives.csv": "a,b\n1,2\n"}
+    ),
+    "typed.xlsx": lambda path: NAIVE.to_excel(path, index=False),
+    "sheets.xlsx": workbook,
+    "a.parquet": lambda path: TABLE.to_parquet(path),
+    "geo.parquet": lambda path: POINTS.to_parquet(path),
+    "a.gpkg": lambda path: POINTS.to_file(path),
+    "a.geojson": lambda path: POINTS.to_file(path),
+    "shapes.zip": zipped_shapefile,
+    "007.gpx": lambda path: path.write_text(GPX),
+    "007.GPX": lambda path: path.write_text(GPX, encoding="utf-16"),
+}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_files(tmp_path, name):
+    WRITERS[name](tmp_path / name)
+    assert_same(read_track(str(tmp_path / name)))
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        TABLE,
+        NAIVE.set_index(["animal", "time"]),
+        TABLE.assign(time=TIMES.tz_convert("Asia/Kolkata"), animal=pd.Categorical(TABLE["animal"])),
+        TABLE.astype(object),
+        TABLE.convert_dtypes(dtype_backend="pyarrow"),
+        TABLE.drop(columns="time").set_axis(TIMES),
+        POINTS.assign(lon=0.0, lat=1.0).set_axis([9, 9, 3, 1]),
+    ],
+)
+def test_frames_are_read_and_left_unchanged(frame):
+    before = frame.copy(deep=True)
+    assert_same(read_track(frame))
+    pd.testing.assert_frame_equal(frame, before)
+
+
+def test_movingpandas_keeps_its_zone_and_ids():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        movingpandas = pytest.importorskip("movingpandas")
+        local = POINTS.assign(time=TIMES.tz_convert("Europe/Rome")).rename(columns={"animal": "who"})
+        collection = movingpandas.TrajectoryCollection(local, "who", t="time")
+    assert_same(read_track(collection))
+    assert_same(read_track(collection.trajectories[0]))
+
+
+def test_points_written_as_text():
+    assert_same(read_track(pd.DataFrame(POINTS.to_wkt()), crs=4326))
+
+
+def test_a_track_is_returned_as_it_is_or_cut_without_being_changed():
+    track = read_track(TABLE)
+    assert read_track(track) is track
+    cut = read_track(track, end=TIMES[1], error=5)
+    assert list(cut.fixes["status"] == "used") == [True, True, False, False]
+    assert (set(cut.fixes["sd_x"]), set(track.fixes["sd_x"]), set(track.fixes["status"])) == ({5}, {20}, {"used"})
+    with pytest.raises(InputError, match="timezone= cannot change"):
+        read_track(track, timezone="UTC+1")
+
+
+def test_sheets_with_no_id_are_different_animals(tmp_path):
+    with pd.ExcelWriter(tmp_path / "deer.xlsx") as book:
+        for sheet in ("Ada", "Bo"):
+            NAIVE.drop(columns="animal").to_excel(book, sheet_name=sheet, index=False)
+    assert read_track(tmp_path / "deer.xlsx").animals == ["deer Ada", "deer Bo"]
+
+
+def test_what_is_no_track_is_refused(tmp_path):
+    for layer in ("raw", "clean"):
+        POINTS.to_file(tmp_path / "two.gpkg", layer=layer)
+    line = POINTS[:1].set_geometry([shapely.LineString([(0, 0), (1, 1)])], crs=4326)
+    for source, options, message in (
+        (tmp_path / "two.gpkg", {}, "several layers of points: raw, clean"),
+        (tmp_path / "none.csv", {}, "no file"),
+        (tmp_path, {}, "is a folder"),
+        ([], {}, "list of tracks is empty"),
+        (12, {}, "Cannot read"),
+        (TABLE[:0], {}, "no rows"),
+        (line, {}, "LineString, not a point"),
+        (POINTS, {"crs": 3035}, "says otherwise"),
+        (TABLE, {"timezone": "Mars/Olympus"}, "not a known time zone"),
+        (TABLE, {"start": "03/04/2021"}, "more than one way"),
+        (TABLE, {"start": "2022-01-01", "end": "2021-01-01"}, "is after"),
+    ):
+        with pytest.raises(InputError, match=message):
+            read_track(source, **options)
+
+
+def test_a_gzip_file_is_abandoned_where_it_passes_the_limit(tmp_path):
+    """Its damaged end, 5 GB in, would give another message."""
+    (tmp_path / "bomb.csv.gz").write_bytes(gzip.compress(b"0" * 10_000_000, 9) * 500 + b"damaged")
+    with pytest.raises(InputError, match="expands to more than 100 MB"):
+        read_track(tmp_path / "bomb.csv.gz")
+
+
+@pytest.mark.parametrize("member", ["a.csv", "xl/workbook.xml"])
+def test_a_zip_file_or_workbook_is_refused_by_the_size_that_it_declares(tmp_path, member):
+    path = zipped(tmp_path / "bomb.zip", {member: CSV})
+    data = bytearray(path.read_bytes())
+    entry = data.index(b"PK\x01\x02")
+    data[entry + 24 : entry + 28] = (150_000_000).to_bytes(4, "little")
+    path.write_bytes(data)
+    with pytest.raises(InputError, match="expands to more than 100 MB"):
+        read_track(path)
