@@ -9,7 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.lines import Line2D
-from matplotlib.ticker import NullFormatter, PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import FuncFormatter, NullFormatter, StrMethodFormatter
 
 from movetrail.results.animal_paths import animal_spans
 from movetrail.results.figures import add_key, axes_or_new, wrapped
@@ -46,7 +46,7 @@ def plot_habitat(ensemble: Ensemble, ax: Axes | None) -> Axes:
         ax.plot(rows["mean"], height, "o", color=colour, ms=3.5 if apart else 1.5, mew=0, clip_on=False)
     ax.set_yticks(range(len(classes)), [wrapped(name, 36) for name in classes], parse_math=False)
     ax.set(ylim=(len(classes) - 0.4, -0.6), xlim=(0, None))
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.3g}%"))
     ax.set_xlabel(
         "Share of time, with 95% interval" + ". Bars are means over animals." * (len(colours) > 1), fontsize=9
     )

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from movetrail.results.ensemble import Ensemble
 
 MOST_PERIODS = 200_000
+SMALL_SHORTFALL = 0.15
+"""About what steps of 1 / beta miss."""
 _MONTHS_IN = {"MS": 1, "QS": 3, "YS": 12}
 
 
@@ -35,6 +37,12 @@ def distance(ensemble: Ensemble, every: Duration | None) -> pd.DataFrame:
             f"Distance and speed are not identified for {list_names(unknown)}, and are given as NaN. The fixes are "
             "too far apart to show a heading, so a path's length would only reflect the step chosen."
         )
+    short = {paths.name: missed for paths in each_animal(ensemble) if (missed := shortfall(paths))}
+    if short:
+        warn(
+            f"The steps are too long to show all the turns of {list_names(list(short))}, so distance and speed are "
+            f"too low, by up to about {max(short.values()):.0%}. Run smooth() with a step= under 1 / beta hours."
+        )
     table = pd.concat(tables, names=["animal", "start"])
     return table.droplevel("start") if every is None else table
 
@@ -42,6 +50,19 @@ def distance(ensemble: Ensemble, every: Duration | None) -> pd.DataFrame:
 def is_brownian(ensemble: Ensemble, animal: str) -> bool:
     """Tell whether the animal's fit is in the Brownian limit, where paths have no finite length."""
     return bool(ensemble.fit.table["brownian"].get(animal, False))
+
+
+def shortfall(paths: AnimalPaths) -> float:
+    """Return the share of a path's length that its straight steps miss under the model, or 0 if that is small.
+
+    With u = beta dt, a step is on average sqrt(2 (u - 1 + exp(-u))) / u times as long as the path that it spans.
+    """
+    if is_brownian(paths.ensemble, paths.name) or not paths.hours.any():
+        return 0.0
+    # The floor keeps the difference from cancelling. Such short steps miss nothing anyway.
+    u = np.maximum(paths.ensemble.fit.table.at[paths.name, "beta"] * paths.hours, 1e-4)
+    missed = 1 - float(np.sqrt(2 * (u + np.expm1(-u))) / u @ paths.time_shares)
+    return missed if missed > SMALL_SHORTFALL else 0.0
 
 
 def animal_distance(paths: AnimalPaths, edges: np.ndarray | None = None) -> pd.DataFrame:

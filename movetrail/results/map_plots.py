@@ -42,7 +42,7 @@ Key = list[tuple[Artist, str]]
 def plot_paths(ensemble: Ensemble, ax: Axes | None) -> Axes:
     """Draw the paths over the land cover, with the fixes and the conflicts."""
     ax, view = _open_map(ensemble, ax)
-    land_key = _draw_land_cover(ax, ensemble, view, opacity=0.55)
+    land_key = _draw_land_cover(ax, ensemble, view, opacity=0.42)
     colours, lines = animal_colours(list(animal_spans(ensemble))), has_lines(ensemble)
     total, stride, draws = ensemble.data.sizes["point"], 1, 0
     places: dict[str, list[np.ndarray]] = {kind: [] for kind in _CONFLICT_MARKS}
@@ -172,7 +172,7 @@ def _draw_paths(ax: Axes, paths: AnimalPaths, colour: str, positions: int, view:
         # A long track in a small range overdraws itself, and needs thinner lines than a journey does.
         travelled = np.hypot(*np.diff(shown.xy[0], axis=0).T).sum() / (view[2] - view[0])
         width = float(np.clip(2 / math.sqrt(travelled + 1), 0.2, 0.6))
-        alpha = float(np.clip(1.1 / draws**0.5 * min(1, (30 / (travelled + 1)) ** 0.25), 0.04, 0.9))
+        alpha = float(np.clip(1.6 / draws**0.5 * min(1, (30 / (travelled + 1)) ** 0.25), 0.04, 0.9))
         collection = LineCollection(lines, colors=colour, linewidths=width, alpha=alpha, zorder=2, rasterized=True)
         ax.add_collection(collection, autolim=False)
         alone = [segment.start for segment in shown.segments if segment.stop - segment.start == 1]

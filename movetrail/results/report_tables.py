@@ -11,7 +11,7 @@ import pandas as pd
 
 from movetrail.results.animal_paths import AnimalPaths, has_lines
 from movetrail.results.contours import animal_contours
-from movetrail.results.distance import animal_distance
+from movetrail.results.distance import animal_distance, shortfall
 from movetrail.results.habitat import animal_habitat, habitat_colours
 from movetrail.results.summary import describe_hours, typical_speed
 from movetrail.units import describe_duration, describe_length
@@ -50,7 +50,8 @@ def animals_table() -> Table:
     return Table(
         "Range and distance",
         "Areas are of the most used ground that holds 50% and 95% of the time tracked: they are not home ranges. "
-        "Brackets give 95% intervals. Time in gaps is left out.",
+        "Brackets give 95% intervals. Time in gaps is left out. Where distance and speed are marked as short, "
+        "the steps are too long to show all the turns.",
         ["Animal", "Fixes used", "Time drawn", "In gaps", "50% area (km²)", "95% area (km²)", "Distance (km)",
          "Speed (m/h)"],
     )  # fmt: skip
@@ -67,6 +68,8 @@ def animal_row(paths: AnimalPaths) -> list[str]:
         if row["identified"]:
             ends = ("mean", "low", "high")
             travel = [_interval(*(row[end] / 1000 for end in ends)), _interval(*(row[f"speed_{end}"] for end in ends))]
+            if missed := shortfall(paths):
+                travel[0] += f", about {missed:.0%} short"
     return [
         paths.name,
         f"{(paths.rows('fixes')['status'] == 'used').sum():,}",
@@ -147,14 +150,12 @@ def _weights(ensemble: Ensemble) -> list[Table]:
         f"A path's probability is multiplied by the weight for every {describe_duration(ensemble.preference.per)} "
         "that it spends there. A barrier cannot be touched."
     )
-    rows = [
-        [
-            str(name),
-            _interval(row["weight"], row.get("low", np.nan), row.get("high", np.nan)) if row["weight"] else "barrier",
-        ]
-        for name, row in ensemble.preference.table.iterrows()
-    ]
-    return [Table("Habitat weights", caption, ["Class", "Weight"], rows)]
+    classes: dict[str, list[str]] = {}
+    for name, row in ensemble.preference.table.sort_values("weight", kind="stable").iterrows():
+        weight = _interval(row["weight"], row.get("low", np.nan), row.get("high", np.nan))
+        classes.setdefault(weight if row["weight"] else "barrier", []).append(str(name))
+    rows = [["; ".join(names), weight] for weight, names in classes.items()]
+    return [Table("Habitat weights", caption, ["Classes", "Weight"], rows)]
 
 
 def _statuses(fixes: pd.DataFrame) -> Table:

@@ -49,13 +49,17 @@ def methods_paragraph(ensemble: Ensemble) -> str:
     ]
     if attrs.get("outliers") == "auto":
         outliers = int((ensemble.fixes["status"] == "outlier").sum())
-        sentences.append(f"Fixes were screened for outliers, and {outliers:,} were marked as such.")
+        sentences.append(f"Screening of the fixes found {counted(outliers, 'outlier') if outliers else 'no outliers'}.")
     maps, preference = ensemble._maps, ensemble.preference
     if maps is not None and preference is not None:
         sentences.append(
             f"Each path was weighted by the land cover along it ({describe_length(lattice_of(ensemble).cell_width)} "
             f"cells), with a class's weight applying once per {describe_duration(preference.per)} spent in it."
         )
+        if "low" in preference.table:
+            sentences.append("The weights were estimated from tracking data.")
+        elif given_weights := [f"{key} {weight:g}" for key, weight in preference.weights.items() if weight]:
+            sentences.append(f"The weights were assumed ({'; '.join(given_weights)}).")
         if (class_weights(preference, maps.legend) == 0).any():
             crossings = int((ensemble.conflicts["kind"] == "crossing").sum())
             unless = f", except in {counted(crossings, 'interval')} with no plausible route round it" * bool(crossings)

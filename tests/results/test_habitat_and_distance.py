@@ -1,9 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 from movetrail import InputError, MovetrailWarning
 from tests.results.scenes import BIRCH, FIELD, LAKE, NODATA, PINE, at, build, intervals, lakeside, window
+
+pytestmark = pytest.mark.filterwarnings("ignore:The steps are too long")
 
 STRIP = window([[PINE, BIRCH, FIELD, LAKE, NODATA]])
 
@@ -62,6 +65,17 @@ def test_tables_do_not_depend_on_the_size_of_the_pieces(tiny_pieces):
     for expected, found in zip(whole, tables(), strict=True):
         pd.testing.assert_frame_equal(found, expected, rtol=1e-12)
     np.testing.assert_allclose(whole[2]["mean"].groupby("animal", sort=False).sum(), whole[1]["mean"])
+
+
+def test_the_warning_of_long_steps_says_how_much_they_miss():
+    # The scenes' model has beta = 2 per hour. Simulate it finely, and then look only every 2 hours.
+    fine, keep = 0.005, np.exp(-2 * 0.005)
+    velocity = lfilter([1], [1, -keep], np.random.default_rng(9).normal(size=(2, 2_000_000)))
+    x, y = velocity.cumsum(axis=1) * fine
+    true = np.hypot(*velocity).sum() * fine
+    with pytest.warns(MovetrailWarning, match="too low, by up to about 39%"):
+        table = build({"a": (np.arange(5000) * 2, x[::400], y[::400])}).distance()
+    assert 1 - table.loc["a", "mean"] / true == pytest.approx(0.39, abs=0.015)
 
 
 def test_a_brownian_animal_gets_no_number():

@@ -59,7 +59,7 @@ def colour_at(page, place):
 
 def test_the_map_shows_things_where_they_are_and_pans_and_zooms(browser, tmp_path):
     paths = lakeside(names=["Åsa"])
-    lake = pytest.approx(0.6 * np.array([0x80, 0xF2, 0xE6]) + 0.4 * 255, abs=2)
+    lake = pytest.approx(0.45 * np.array([0x80, 0xF2, 0xE6]) + 0.55 * 255, abs=2)
     with opened(browser, paths.to_html(tmp_path / "report.html")) as page:
         page.set_viewport_size({"width": 1280, "height": 1200})
         page.click("#zoom-all")

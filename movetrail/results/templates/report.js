@@ -88,7 +88,7 @@
     const { paths, draws, segments } = animal;
     const crowding = Math.min(1, ((animal.bounds[2] - animal.bounds[0]) * view.scale) / (paths.x.length / draws));
     pen.strokeStyle = pen.fillStyle = animal.colour;
-    pen.globalAlpha = Math.min(0.9, Math.max(0.05, (1.3 / Math.sqrt(draws)) * crowding ** 0.3));
+    pen.globalAlpha = Math.min(0.9, Math.max(0.05, (1.6 / Math.sqrt(draws)) * crowding ** 0.3));
     // A line of at most one device pixel is drawn many times faster than a wider one.
     pen.lineWidth = 1 / devicePixelRatio;
     for (let draw = 0, start = 0; draw < draws; draw++) {
@@ -166,7 +166,7 @@
     const animals = chosen();
     pen.scale(devicePixelRatio, devicePixelRatio);
     if (isOn("land")) data.animals.forEach((animal) => drawPicture(pen, animal.land));
-    pen.fillStyle = "#ffffff66";
+    pen.fillStyle = "#ffffff8c";
     pen.fillRect(0, 0, width, height);
     if (isOn("occurrence")) animals.forEach((animal) => drawPicture(pen, animal.occurrence));
     if (isOn("paths")) animals.forEach((animal) => drawPaths(pen, animal));
