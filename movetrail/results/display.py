@@ -70,6 +70,11 @@ def class_colours(legend: Legend) -> np.ndarray:
     return np.array([(*rgb(c.colour), 255) for c in legend.classes] + [(255, 255, 255, 0)], dtype=np.uint8)
 
 
+def land_opacity(legend: Legend, cover: np.ndarray, usual: float) -> float:
+    """Return how strongly to draw the land cover. A plain coastline is pale already, and needs little lightening."""
+    return 0.9 if class_colours(legend)[cover > 0, :3].min(initial=255) > 150 else usual
+
+
 def key_entries(legend: Legend, cover: np.ndarray, most: int) -> tuple[list[tuple[str, str]], int]:
     """Return names and colours of the `most` classes with most `cover`, and how many others there are.
 

@@ -20,7 +20,7 @@ from movetrail.results.animal_paths import AnimalPaths, animal_spans, each_anima
 from movetrail.results.cells import lattice_of, visited_cells
 from movetrail.results.centre import interval_places
 from movetrail.results.contours import LEVELS, animal_contours
-from movetrail.results.display import backdrop, class_colours, framed, key_entries, shown_paths
+from movetrail.results.display import backdrop, class_colours, framed, key_entries, land_opacity, shown_paths
 from movetrail.results.figures import add_key, add_scale_bar, axes_or_new
 from movetrail.results.palette import CONFLICT, INK, OCCURRENCE, animal_colours, has_own_colours
 from movetrail.terrain.window import Bounds
@@ -29,7 +29,7 @@ from movetrail.units import counted
 if TYPE_CHECKING:
     from movetrail.results.ensemble import Ensemble
 
-MOST_POSITIONS = 700_000
+MOST_POSITIONS = 2_000_000
 MOST_DRAWS = 100
 KEY_CLASSES = 12
 
@@ -149,8 +149,7 @@ def _draw_land_cover(ax: Axes, ensemble: Ensemble, view: Bounds, opacity: float)
     land = backdrop(windows, lattice_of(ensemble), view, 3_000_000, len(maps.legend.classes))
     cover = np.bincount(land.classes.ravel(), minlength=land.nodata + 1)
     colours = class_colours(maps.legend)
-    # A plain coastline has pale colours already.
-    opacity = max(opacity, 0.9) if colours[cover > 0, :3].min() > 150 else opacity
+    opacity = land_opacity(maps.legend, cover, opacity)
     west, south, east, north = land.bounds
     extent = (west, east, south, north)
     ax.imshow(colours[land.classes], extent=extent, origin="upper", alpha=opacity, interpolation="nearest", zorder=0)

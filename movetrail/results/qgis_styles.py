@@ -17,12 +17,12 @@ def layer_style(layer: str, animals: list[str], draws: int, *, lines: bool) -> s
     if layer in _TIMED_LAYERS:
         # Mode 1 is a single field with a date and time.
         SubElement(root, "temporal", enabled="1", mode="1", startField="time", fixedDuration="0", durationUnit="min")
-    faint = min(0.6, max(0.04, 4 / draws))
+    faint = min(0.6, 1.6 / draws**0.5)
     by_animal: dict[str, Callable[[str], Element]] = {
         "paths": lambda colour: _symbol(_line(colour, 0.2, faint)),
         "central_path": lambda colour: _symbol(_line(colour, 0.3)),
         "mean_path": lambda colour: _symbol(_line(colour, 0.2, 0.8, "dash")),
-        "points": lambda colour: _symbol(_marker(colour, 0.8, 2 * faint)),
+        "points": lambda colour: _symbol(_marker(colour, 0.8, faint)),
         "central_points": lambda colour: _symbol(_marker(colour, 1.4)),
         "mean_positions": _position_with_circle,
     }

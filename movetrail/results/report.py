@@ -11,7 +11,7 @@ from movetrail.files import PathLike
 from movetrail.results import palette
 from movetrail.results.animal_paths import animal_spans, each_animal
 from movetrail.results.cells import lattice_of
-from movetrail.results.display import key_entries
+from movetrail.results.display import key_entries, land_opacity
 from movetrail.results.output_files import output_path, writing
 from movetrail.results.report_map import MapData
 from movetrail.results.report_tables import animal_row, animals_table, detail_tables, habitat_bars
@@ -57,6 +57,7 @@ def _render(ensemble: Ensemble) -> str:
         colours=map_data.colours,
         palette=palette,
         land_key=([], 0) if maps is None else key_entries(maps.legend, map_data.cover, KEY_CLASSES),
+        land_opacity=1 if maps is None else land_opacity(maps.legend, map_data.cover, 0.45),
         overview=overview,
         habitats={} if maps is None else habitats,
         tables=detail_tables(ensemble),
@@ -76,8 +77,7 @@ def _map_caption(ensemble: Ensemble, map_data: MapData) -> str:
         f"and tables use them all, on cells of {describe_length(lattice_of(ensemble).cell_width)}."
     )
     if map_data.reduced:
-        caption += (
-            f" To keep this file small, these are drawn in less detail: {', '.join(sorted(map_data.reduced))}. "
-            "So a path may seem to clip a barrier. The GeoPackage has the exact lines."
-        )
+        caption += f" To keep this file small, these are drawn in less detail: {', '.join(sorted(map_data.reduced))}."
+    if map_data.reduced & {"paths", "land cover"}:
+        caption += " So a path may seem to clip a barrier. The GeoPackage has the exact lines."
     return caption

@@ -24,8 +24,8 @@ from movetrail.units import to_nanoseconds
 if TYPE_CHECKING:
     from movetrail.results.ensemble import Ensemble
 
-# What the whole study may take. At their very worst these come to about 8 MB of text.
-POSITIONS = 400_000
+# What the whole study may take. At their very worst these come to about 9 MB of text.
+POSITIONS = 750_000
 FIXES = 40_000
 MARKS = 10_000
 CONTOUR_VERTICES = 120_000

@@ -165,7 +165,7 @@ def _mixing(ensemble: Ensemble) -> tuple[bool, str]:
     advice = (
         "Summaries over the whole track are little affected, but do not rely on the route in those intervals"
         if len(unmixed) <= (1 - MOSTLY_MIXED) * len(diagnostics)
-        else "Do not rely on this result yet: the paths there may miss routes, and look more certain than they are"
+        else "Treat the summaries with care, and do not rely on the paths there: they may miss routes"
     )
     return False, (
         f"The sampling has not mixed in {len(unmixed):,} of {intervals} between fixes "

@@ -111,6 +111,7 @@ def test_a_lazy_ensemble_never_reads_another_runs_draws(tmp_path):
         opened.distance()
 
 
+@pytest.mark.filterwarnings("ignore:The steps are too long")
 def test_no_summary_or_export_of_a_file_holds_all_the_draws(tmp_path, monkeypatch):
     x, y = np.random.default_rng(6).normal(0, 100, (2, 400, 2000))
     walk = (np.arange(2000), x + 1000, y - 1000)

@@ -127,8 +127,8 @@ def test_the_text_has_the_tables_the_warnings_and_the_methods(tmp_path):
 
 def test_a_large_result_that_does_not_compress_stays_under_10_mb(tmp_path):
     rng = np.random.default_rng(8)
-    x, y = rng.uniform(0, 30_000, (2, 2, 450_000))
-    paths = build({"a": (np.arange(450_000) / 10, x, -y)}, land=window(rng.integers(0, 3, (3000, 3000)), cell=10))
+    x, y = rng.uniform(0, 30_000, (2, 2, 740_000))
+    paths = build({"a": (np.arange(740_000) / 10, x, -y)}, land=window(rng.integers(0, 3, (3000, 3000)), cell=10))
     path = paths.to_html(tmp_path / "report.html")
     assert path.stat().st_size < 10e6
     assert "drawn in less detail" in path.read_text(encoding="utf-8")

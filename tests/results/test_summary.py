@@ -18,7 +18,7 @@ def test_the_summary_tells_what_was_found_and_whether_to_trust_it():
         "1 fix of Åsa lay too deep",
         "In 1 interval of Åsa no plausible route",
         "not mixed in 1 of 8 intervals",
-        "Do not rely on this result",
+        "Treat the summaries with care",
         "conditional on the movement model and the habitat weights",
     ):
         assert words in text

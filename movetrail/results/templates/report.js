@@ -5,8 +5,8 @@
   const data = JSON.parse(byId("map-data").textContent);
   const canvas = byId("map");
   const screen = canvas.getContext("2d");
-  const cssColour = (name) => getComputedStyle(document.documentElement).getPropertyValue(name);
-  const [INK, CONFLICT, UNMIXED] = ["--ink", "--conflict", "--unmixed"].map(cssColour);
+  const cssValue = (name) => getComputedStyle(document.documentElement).getPropertyValue(name);
+  const [INK, CONFLICT, UNMIXED] = ["--ink", "--conflict", "--unmixed"].map(cssValue);
   const MARKS = {
     outlier: "outlier",
     used: "fix",
@@ -166,7 +166,7 @@
     const animals = chosen();
     pen.scale(devicePixelRatio, devicePixelRatio);
     if (isOn("land")) data.animals.forEach((animal) => drawPicture(pen, animal.land));
-    pen.fillStyle = "#ffffff8c";
+    pen.fillStyle = `rgba(255, 255, 255, ${1 - cssValue("--land-opacity")})`;
     pen.fillRect(0, 0, width, height);
     if (isOn("occurrence")) animals.forEach((animal) => drawPicture(pen, animal.occurrence));
     if (isOn("paths")) animals.forEach((animal) => drawPaths(pen, animal));
