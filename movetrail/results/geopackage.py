@@ -121,6 +121,7 @@ def write_geopackage(ensemble: Ensemble, path: PathLike, draws: int | None, crs:
     with (
         writing(ensemble, target, DataSourceError, DataLayerError, sqlite3.Error) as scratch,
         _plainly_named(scratch) as file,
+        _without_waiting_for_the_disk(),
     ):
         writer = _Writer(file, features.to.target.to_wkt())
         for paths in each_animal(ensemble):
@@ -137,6 +138,17 @@ def write_geopackage(ensemble: Ensemble, path: PathLike, draws: int | None, crs:
         writer.add("layer_styles", None, _styles(ensemble, spatial, len(features.draws)))
         writer.finish()
     return target
+
+
+@contextmanager
+def _without_waiting_for_the_disk() -> Iterator[None]:
+    """SQLite would wait for the disk several times a layer. The finished file is flushed once, before it is renamed."""
+    before = pyogrio.get_gdal_config_option("OGR_SQLITE_SYNCHRONOUS")
+    pyogrio.set_gdal_config_options({"OGR_SQLITE_SYNCHRONOUS": "OFF"})
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options({"OGR_SQLITE_SYNCHRONOUS": before})
 
 
 @contextmanager
