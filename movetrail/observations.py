@@ -21,6 +21,8 @@ class Observations:
     """(n, 2) metres."""
     cov: np.ndarray
     """(n, 2, 2) error covariances in square metres, along the axes of the CRS."""
+    kind: np.ndarray
+    """(n,) small whole numbers, the same for fixes whose errors come from the same kind of source."""
 
     def __len__(self) -> int:
         return len(self.time)
@@ -38,4 +40,5 @@ class Observations:
 
     def take(self, which: np.ndarray | slice) -> Self:
         """Return the fixes picked by a mask, a slice or rising indices."""
-        return type(self)(self.animal, self.rows[which], self.time[which], self.xy[which], self.cov[which])
+        arrays = (self.rows, self.time, self.xy, self.cov, self.kind)
+        return type(self)(self.animal, *(values[which] for values in arrays))

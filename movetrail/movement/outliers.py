@@ -56,17 +56,19 @@ def screen(fixes: Observations, model: CTCRW) -> Screening:
     course = np.column_stack([_running_median(axis) for axis in series.xy.T])
     error = np.einsum("nii->n", series.cov) / 2
     expected = displacement_variance(model, series.hours) + np.minimum(error + np.roll(error, 1), 4 * np.median(error))
-    lasting = np.sum(np.diff(course, axis=0, prepend=course[:1]) ** 2, axis=1) / expected
+    lasting = _lasting_moves(fixes, model, course, expected)
     series = replace(series, slack=series.slack + _journeys(series, lasting, expected))
     flights = _flights(lasting)
 
     # Fixes in a run of wild ones vouch for each other, so all suspects start outside and must earn their way back.
     astray = np.hypot(*(series.xy - course).T)
     now = Screening(np.zeros(len(fixes)), astray > 6 * np.sqrt(np.median(astray) ** 2 + np.median(expected) + error))
-    thinnest, chances = 1 / np.einsum("nii->n", invert(series.cov)), _CHANCES
+    thinnest = 1 / np.einsum("nii->n", invert(series.cov))
+    kind = np.unique(fixes.kind, return_inverse=True)[1]  # Each sensor has a tail of its own.
+    chances = np.tile(_CHANCES, (kind.max() + 1, 1))
     for _ in range(_PASSES):
         miss, prediction = leave_one_out(model, replace(series, cov=now.widened(series.cov)))
-        verdict, distance, chances = _judge(miss, prediction, series.cov, chances, flights)
+        verdict, distance, chances = _judge(miss, prediction, series.cov, kind, chances, flights)
         change = np.log((verdict.added + 2 * thinnest) / (now.added + 2 * thinnest))
         # A bad fix makes its neighbours look bad too, so only the worst of them loses much trust in one pass.
         worse = ~now.wild & (verdict.wild | ((change > 0.4) & (distance > 16)))
@@ -92,11 +94,17 @@ def _running_median(values: np.ndarray) -> np.ndarray:
     return median_filter(values, size=2 * min(LONGEST_RUN, (len(values) - 1) // 2) + 1, mode="mirror")
 
 
-def _flights(lasting: np.ndarray) -> tuple[float, float]:
-    """Return the size and chance of the sudden moves that an animal often makes, such as a bird's between rests.
+def _lasting_moves(fixes: Observations, model: CTCRW, course: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Return each step of the track's running median, squared, over its expected variance."""
+    steps = np.sum(np.diff(course, axis=0, prepend=course[:1]) ** 2, axis=1) / expected
+    # With uneven sampling the median catches up in fits, so a move must stand out over several fixes too.
+    before, after = (np.clip(np.arange(len(fixes)) + shift, 0, len(fixes) - 1) for shift in (-3, 2))
+    wider = displacement_variance(model, fixes.hours[after] - fixes.hours[before]) + expected
+    return np.where(np.sum((course[after] - course[before]) ** 2, axis=1) > 16 * wider, steps, 0.0)
 
-    `lasting` is each step of the track's running median, squared, over its expected variance.
-    """
+
+def _flights(lasting: np.ndarray) -> tuple[float, float]:
+    """Return the size and chance of the sudden moves that an animal often makes, such as a bird's between rests."""
     sudden = maximum_filter1d(lasting, LONGEST_RUN + 1) > _SUDDEN
     starts = np.flatnonzero(np.diff(sudden, prepend=False) & sudden)
     if len(starts) < 5:
@@ -127,7 +135,12 @@ class _Verdicts(NamedTuple):
 
 
 def _judge(
-    miss: np.ndarray, prediction: np.ndarray, cov: np.ndarray, chances: np.ndarray, flights: tuple[float, float]
+    miss: np.ndarray,
+    prediction: np.ndarray,
+    cov: np.ndarray,
+    kind: np.ndarray,
+    chances: np.ndarray,
+    flights: tuple[float, float],
 ) -> tuple[Screening, np.ndarray, np.ndarray]:
     """Return the verdict on each fix, its squared distance in standard deviations, and new chances of `_SIZES`."""
     distance = np.einsum("ni,nij,nj->n", miss, invert(prediction + cov), miss)
@@ -136,9 +149,9 @@ def _judge(
     share = _burst_share(distance[~telling]) if telling.mean() < 0.5 else 0.0
     # What the prediction's variance may be multiplied by, and the odds of that.
     bursts = np.array([(1.0, 1.0), (4.0, share), (16.0, share**2 / 2), flights])
-    out = _Verdicts(np.empty(len(miss)), np.empty(len(miss)), np.zeros(len(_SIZES)))
-    _posteriors(miss, prediction, cov, telling, chances, bursts, np.empty((2, len(_SIZES))), out)
-    learnt = (out.counts + _PRIOR_FIXES * _CHANCES) / (telling.sum() + _PRIOR_FIXES)
+    out = _Verdicts(np.empty(len(miss)), np.empty(len(miss)), np.zeros_like(chances))
+    _posteriors(miss, prediction, cov, telling, kind, chances, bursts, np.empty((2, len(_SIZES))), out)
+    learnt = (out.counts + _PRIOR_FIXES * _CHANCES) / (out.counts.sum(axis=1, keepdims=True) + _PRIOR_FIXES)
     return Screening(out.added, (out.wildness > 0.5) & (distance > 16)), distance, learnt
 
 
@@ -148,6 +161,7 @@ def _posteriors(
     prediction: np.ndarray,
     cov: np.ndarray,
     telling: np.ndarray,
+    kind: np.ndarray,
     chances: np.ndarray,
     bursts: np.ndarray,
     work: np.ndarray,
@@ -167,7 +181,7 @@ def _posteriors(
                     xy = bursts[b, 0] * prediction[n, 0, 1] + cov[n, 0, 1]
                     inverse = 1.0 / max(xx * yy - xy * xy, unit * unit)
                     square = (yy * x * x - 2 * xy * x * y + xx * y * y) * inverse
-                    weight[j] += chances[j] * bursts[b, 1] * math.exp(-square / 2) * math.sqrt(inverse)
+                    weight[j] += chances[kind[n], j] * bursts[b, 1] * math.exp(-square / 2) * math.sqrt(inverse)
                     pull[j] = square if b == 0 else pull[j]
             total, mean_pull = total + weight[j], mean_pull + weight[j] * pull[j]
             wild += weight[j] * (_SIZES[j] > _WILD_SIZE)
@@ -181,7 +195,7 @@ def _posteriors(
         out.added[n] = unit * (_SIZES[j - 1] + min(max(share, 0.0), 1.0) * (_SIZES[j] - _SIZES[j - 1]))
         out.wildness[n] = wild / total
         for j in range(sizes if telling[n] else 0):
-            out.counts[j] += weight[j] / total
+            out.counts[kind[n], j] += weight[j] / total
 
 
 def _burst_share(distances: np.ndarray) -> float:

@@ -34,6 +34,7 @@ ROUND = 20
 """Sweeps for which the cuts and the blocks stay as they are."""
 
 _MOST_TRACED = 2000
+_LENGTHS = (2.0, 1.0, 1 / 3, 1 / 9)  # of the blocks in slow places, as shares of a long block
 
 
 class ChainResult(NamedTuple):
@@ -50,7 +51,7 @@ class Draws(NamedTuple):
     draws: np.ndarray
 
 
-def draw_blind(scene: Scene, schedule: Schedule, seed: int, number: int, *, tick: Callable[[int], None]) -> Draws:
+def draw_blind(scene: Scene, schedule: Schedule, seed: int, number: int, *, tick: Callable[[float], None]) -> Draws:
     """Make one chain's share of the draws exactly, where there is no map."""
     rng, count = generator(seed, scene.animal, scene.number, number, 0), len(schedule.draws_of(number))
     draws = sample_part(scene.blind.chain, count, scene.grid.kept, 2, rng)
@@ -68,9 +69,9 @@ def run_chain(
     repeats: np.ndarray,
     start: np.ndarray | None,
     *,
-    tick: Callable[[int], None],
+    tick: Callable[[float], None],
 ) -> ChainResult:
-    """Burn in and draw. Each sweep is followed by `repeats` more in each interval. `start` resumes an attempt."""
+    """Burn in and draw. Each interval gets `repeats` thorough sweeps per sweep. `start` resumes an attempt."""
     rng = generator(seed, scene.animal, scene.number, number, attempt)
     if start is None:
         # Chains start in pairs on opposite sides of the mean, so that R-hat can see a route that one of them misses.
@@ -115,6 +116,15 @@ def _summarise(trace: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return means, autocovariance
 
 
+class _Cut(NamedTuple):
+    """A blocking: boundaries fall every `length` on a clock."""
+
+    clock: np.ndarray
+    length: float
+    offset: float
+    mirrored: bool = False
+
+
 @dataclass
 class _Chain:
     scene: Scene
@@ -126,7 +136,7 @@ class _Chain:
     """Offsets from the blind mean as bent."""
     rng: np.random.Generator
     stream: np.ndarray
-    tick: Callable[[int], None]
+    tick: Callable[[float], None]
     bend: Bend | None = None
 
     def __post_init__(self) -> None:
@@ -135,7 +145,7 @@ class _Chain:
         by_interval = np.repeat(1 / np.diff(self.knots), np.diff(self.knots))
         self.slow_clock = np.concatenate([[0.0], np.cumsum(np.minimum(np.diff(self.clock), by_interval) / 2)])
         self.slow_places = [
-            (int(self.knots[first]), int(self.knots[last]), int(self.repeats[first:last].max()))
+            (int(self.knots[first]), int(self.knots[last]), float(self.repeats[first:last].max()))
             for first, last in runs(self.repeats > 0, 1)
         ]
 
@@ -167,41 +177,52 @@ class _Chain:
             self.path = path if self.bend is None else path - self.bend.shift
 
     def sweep(self, first: int, last: int, sweeps: int, recorders: Sequence[Recorder]) -> None:
-        whole = self._sweeper(first, last, thorough=False)
-        places = [(max(start, first), min(stop, last), count) for start, stop, count in self.slow_places]
-        extras = [(self._sweeper(a, b, thorough=True), self.path[a : b + 1], count) for a, b, count in places if a < b]
+        whole, part = self._ordinary(first, last), self.path[first : last + 1]
+        places = [(max(start, first), min(stop, last), rate) for start, stop, rate in self.slow_places]
+        extras = [(a, b, rate, self.rng.random(), self._thorough(a, b)) for a, b, rate in places if a < b]
         if not extras:
-            whole.run(self.path[first : last + 1], sweeps, self.stream, recorders, tick=self.tick)
+            whole.run(part, sweeps, self.stream, recorders, tick=self.tick)
             return
         for done in range(sweeps):
-            for sweeper, part, count in extras:
-                sweeper.run(part, count, self.stream, tick=self.tick)
+            for start, stop, rate, phase, sweeper in extras:
+                if count := int((done + 1) * rate + phase) - int(done * rate + phase):
+                    shift = 0.0 if self.bend is None else self.bend.shift[start : stop + 1]
+                    unbent = self.path[start : stop + 1] + shift
+                    sweeper.run(unbent, count, self.stream)
+                    self.path[start : stop + 1] = unbent - shift
+                    self.tick(count * (stop - start) * self.schedule.thorough_cost)
             now = [recorder._replace(rows=recorder.rows[done : done + 1]) for recorder in recorders]
-            whole.run(self.path[first : last + 1], 1, self.stream, now, tick=self.tick)
+            whole.run(part, 1, self.stream, now, tick=self.tick)
 
-    def _sweeper(self, first: int, last: int, *, thorough: bool) -> Sweeper:
+    def _ordinary(self, first: int, last: int) -> Sweeper:
         """Blocks of one length freeze the points on their boundaries, so several lengths and offsets take turns."""
-        tuned, slow = self.clock[first : last + 1], self.slow_clock[first : last + 1]
-        offset = self.rng.random()
+        tuned, slow, offset = self.clock[first : last + 1], self.slow_clock[first : last + 1], self.rng.random()
         if self.schedule.block_hours is not None:
-            cuts = [(tuned, 1.0, offset + shift, False) for shift in (0, 0.5, 0.25, 0.75)]
-        elif thorough:
-            lengths = [
-                length for length in 2.0 / 3.0 ** np.arange(6) if length * (last - first) >= 1.5 * (slow[-1] - slow[0])
-            ]
-            cuts = [(slow, length, self.rng.random(), length > 0.5) for length in lengths] + [
-                (tuned, 1.0, offset, False)
-            ]
+            cuts = [_Cut(tuned, 1.0, offset + shift) for shift in (0, 0.5, 0.25, 0.75)]
         else:
-            cuts = [(tuned, 1.0, offset, False), (tuned, 1.0, offset + 0.5, False)]
-            cuts += [(slow, 1.0, self.rng.random(), True), (tuned, 0.6, self.rng.random(), False)]
+            cuts = [_Cut(tuned, 1.0, offset), _Cut(tuned, 1.0, offset + 0.5)]
+            cuts += [_Cut(slow, 1.0, self.rng.random(), mirrored=True), _Cut(tuned, 0.6, self.rng.random())]
+        return self._sweeper(first, last, cuts, self.schedule.particles, self.bend)
+
+    def _thorough(self, first: int, last: int) -> Sweeper:
+        """A slow place is mostly a choice between routes. Many particles find the other one, unless they are bent."""
+        tuned, slow = self.clock[first : last + 1], self.slow_clock[first : last + 1]
+        cuts = [_Cut(tuned, 1.0, self.rng.random())]
+        if self.schedule.block_hours is None:
+            shortest = 3 * (slow[-1] - slow[0]) / (last - first)
+            cuts += [_Cut(slow, length, self.rng.random(), length > 0.5) for length in _LENGTHS if length >= shortest]
+        sweeper = self._sweeper(first, last, cuts, self.schedule.thorough_particles, None)
+        sweeper.phase = int(self.rng.integers(len(cuts)))
+        return sweeper
+
+    def _sweeper(self, first: int, last: int, cuts: list[_Cut], particles: int, bend: Bend | None) -> Sweeper:
         return Sweeper(
             self.model,
-            [blocking_by_time(*cut[:3]) for cut in cuts],
-            particles=self.schedule.particles,
+            [blocking_by_time(cut.clock, cut.length, cut.offset) for cut in cuts],
+            particles=particles,
             scheme=scheme_number(self.schedule.resampling),
             first=first,
             last=last,
-            mirrored=[cut[3] for cut in cuts],
-            bend=self.bend,
+            mirrored=[cut.mirrored for cut in cuts],
+            bend=bend,
         )

@@ -24,8 +24,8 @@ MOST_RHAT, LEAST_ESS = 1.1, 30.0
 _ATTEMPTS = 3
 # A segment is not run again for fewer unmixed intervals than this share, since chance alone leaves a few.
 _TOLERATED = 0.005
-# Repeats may add this many times the grid to a sweep or, on a short segment, this many steps.
-_REPEAT_SHARE, _REPEAT_STEPS = 1.0, 30_000
+# Thorough sweeps may add this many times the grid to the cost of a sweep or, on a short segment, this many steps.
+_REPEAT_SHARE, _REPEAT_STEPS = 2.0, 10_000
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def sample_segment(segment: Segment, job: Job, keep: Callable[[range, np.ndarray
     repeats = _first_repeats(scene, found, schedule)
     starts: list[np.ndarray | None] = [None] * schedule.chains
     for attempt in range(_ATTEMPTS):
-        steps, extra = len(scene) - 1, _repeated_steps(scene, repeats)
+        steps, extra = len(scene) - 1, _repeated_steps(scene, schedule, repeats)
         sweeps = schedule.burn_in + schedule.sweeps
         runner.progress.expect(schedule.chains * sweeps * (extra + (steps if attempt else 0)))
         chains = [
@@ -100,7 +100,8 @@ def sample_segment(segment: Segment, job: Job, keep: Callable[[range, np.ndarray
             break
         # Intervals that only just passed would fail the next attempt as often as not.
         doubtful = ~_mixed(ess / 2, 1 + 2 * (rhat - 1))
-        repeats = _affordable(scene, np.where(unmixed, np.maximum(6 * repeats, 12), np.maximum(repeats, 3 * doubtful)))
+        wanted = np.where(unmixed, np.maximum(5 * repeats, 2), np.maximum(repeats, doubtful / 4))
+        repeats = _affordable(scene, schedule, wanted)
     return tally.outcome(scene, ess, rhat, conflicts, _mixed(ess, rhat))
 
 
@@ -121,17 +122,18 @@ def _worst_axis(total: Moments) -> tuple[np.ndarray, np.ndarray]:
 def _first_repeats(scene: Scene, found: Survey, schedule: Schedule) -> np.ndarray:
     """Give extra sweeps from the start to the intervals whose route is a detour."""
     detour = scene.per_interval(scene.blind.squares(found.route - scene.blind.mean) > 9)
-    return _affordable(scene, 4 * (detour & schedule.adaptive))
+    return _affordable(scene, schedule, 0.25 * (detour & schedule.adaptive))
 
 
-def _repeated_steps(scene: Scene, repeats: np.ndarray) -> int:
+def _repeated_steps(scene: Scene, schedule: Schedule, repeats: np.ndarray) -> float:
     knots = scene.knots
-    return int(sum((knots[last] - knots[first]) * repeats[first:last].max() for first, last in runs(repeats > 0, 1)))
+    steps = sum((knots[last] - knots[first]) * repeats[first:last].max() for first, last in runs(repeats > 0, 1))
+    return float(steps) * schedule.thorough_cost
 
 
-def _affordable(scene: Scene, repeats: np.ndarray) -> np.ndarray:
+def _affordable(scene: Scene, schedule: Schedule, repeats: np.ndarray) -> np.ndarray:
     budget = max(_REPEAT_SHARE * len(scene), _REPEAT_STEPS)
-    return np.ceil(repeats * min(1.0, budget / max(_repeated_steps(scene, repeats), 1))).astype(np.int64)
+    return repeats * min(1.0, budget / max(_repeated_steps(scene, schedule, repeats), 1))
 
 
 def _conflicts(scene: Scene, fixes: np.ndarray | None = None, crossings: np.ndarray | None = None) -> pd.DataFrame:

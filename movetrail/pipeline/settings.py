@@ -10,6 +10,7 @@ from movetrail.units import HOUR, Duration, parse_duration
 
 # benchmarks/speed.py measures the effective draws per second that these defaults rest on.
 PARTICLES, CHAINS, BURN_IN, THIN = 16, 4, 24, 4
+THOROUGH_PARTICLES = 128
 FEWEST_SWEEPS = 100
 """Each chain runs at least this long after burn-in, however few draws are kept, so that mixing can be judged."""
 
@@ -44,6 +45,8 @@ class Schedule:
 
     draws: int
     particles: int
+    thorough_particles: int
+    """In the extra sweeps of intervals that mix slowly."""
     chains: int
     burn_in: int
     thin: int
@@ -55,6 +58,11 @@ class Schedule:
     def sweeps(self) -> int:
         """Sweeps of each chain after burn-in."""
         return self.thin * -(-self.draws // self.chains)
+
+    @property
+    def thorough_cost(self) -> float:
+        """About how many ordinary steps a step of a thorough sweep costs."""
+        return self.thorough_particles / self.particles
 
     def draws_of(self, chain: int) -> range:
         """Return the numbers of the draws that a chain makes."""
@@ -73,6 +81,7 @@ def schedule_for(sampler: Sampler | None, draws: int) -> Schedule:
     return Schedule(
         draws,
         int(sampler.particles or PARTICLES),
+        int(sampler.particles or THOROUGH_PARTICLES),
         chains,
         BURN_IN if sampler.burn_in is None else int(sampler.burn_in),
         int(sampler.thin or max(THIN, -(-FEWEST_SWEEPS * max(CHAINS // chains, 1) // each))),

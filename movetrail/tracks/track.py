@@ -11,7 +11,7 @@ from pyproj import CRS
 
 from movetrail.observations import Observations
 from movetrail.projection import WGS84, ground_to_grid, reproject
-from movetrail.tracks.error_models import ELLIPSE, to_covariance, transformed, turn_to_grid
+from movetrail.tracks.error_models import ELLIPSE, MODELS, to_covariance, transformed, turn_to_grid
 from movetrail.tracks.summary import SourceReport, describe_sources
 from movetrail.units import to_nanoseconds
 
@@ -78,9 +78,10 @@ def observations(track: Track, crs: CRS) -> dict[str, Observations]:
     if moved.any():
         cov[moved] = transformed(cov[moved], _change_of_axes(reproject(own[moved], track.crs, WGS84), track.crs, crs))
     xy = reproject(own, track.crs, crs)
+    kinds = pd.Index(list(MODELS)).get_indexer(fixes["error_model"])[rows]
     ends = np.cumsum(np.bincount(codes, minlength=len(names)))
     return {
-        name: Observations(name, rows[start:end], times[start:end], xy[start:end], cov[start:end])
+        name: Observations(name, *(values[start:end] for values in (rows, times, xy, cov, kinds)))
         for name, start, end in zip(names, np.r_[0, ends[:-1]], ends, strict=False)
     }
 
