@@ -171,14 +171,16 @@ def cross_validate(**options: Any) -> None:
 
 @main.command()
 @click.argument("folder")
-def demo(folder: str) -> None:
-    """Write a synthetic lake district and an animal's fixes, to try movetrail on."""
-    from movetrail.demo import write_demo
+@click.option("--scene", type=click.Choice(["lakes", "coast"]), default="lakes", show_default=True)
+def demo(folder: str, scene: str) -> None:
+    """Write a synthetic track and map to try movetrail on: a lake district, or a seal on a coast."""
+    from movetrail.demo import write_coast, write_demo
 
     with _plain_messages():
-        track, landcover = write_demo(folder)
+        track, landcover = write_demo(folder) if scene == "lakes" else write_coast(folder)
+        marine = "" if scene == "lakes" else " --preference land=0"
         click.echo(f"Wrote a synthetic track and map in {folder}. Now try:")
-        click.echo(f'  movetrail smooth "{track}" --landcover "{landcover}" -o "{Path(folder, "output")}"')
+        click.echo(f'  movetrail smooth "{track}" --landcover "{landcover}"{marine} -o "{Path(folder, "output")}"')
 
 
 def _pick(options: dict[str, Any], names: str) -> dict[str, Any]:
