@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from movetrail.smc.compiling import inlined, kernel, routine
+from movetrail.smc.compiling import as_int, inlined, kernel, routine
 from movetrail.smc.forward import FINE, Cloud, clear_lookahead, evaluate, run_filter, start_filter, trace
 from movetrail.smc.lanes import WIDTH, absolute, full, load, positions, store, where
 from movetrail.smc.model import Target
@@ -58,7 +58,7 @@ def run_sweeps(
     last, blockings = len(path) - 1, len(plan.mirrored)
     for sweep in range(sweeps[0], sweeps[1]):
         slot = start_filter(cloud, path, plan.pinned_start, stream)
-        first, no_end = np.int64(plan.pinned_start), np.int64(-1)
+        first, no_end = as_int(plan.pinned_start), as_int(-1)
         slot, failed = run_filter(dims, free, target, cloud, path, first, last, no_end, slot, stream)
         if failed != FINE:
             return failed
@@ -66,14 +66,14 @@ def run_sweeps(
             slot = choose(cloud, last, stream)
             if slot < 0:
                 return last
-        trace(dims, cloud, path, last if blockings else np.int64(0), last, slot)
+        trace(dims, cloud, path, last if blockings else as_int(0), last, slot)
 
         if blockings:
             turn = (sweep + phase) % blockings
             steps = Steps(plan.tables[turn, 0], plan.tables[turn, 1], plan.tables[turn, 2])
             for block in range(plan.starts[turn + 1] - 2, plan.starts[turn] - 1, -1):
                 lower, upper = plan.boundaries[block], plan.boundaries[block + 1]
-                parent = np.int64(cloud.ancestors[upper, slot]) if cloud.moved[upper] else slot
+                parent = as_int(cloud.ancestors[upper, slot]) if cloud.moved[upper] else slot
                 old = trace(dims, cloud, path, lower, upper - 1, parent)
                 slot, failed = _bridge(dims, steps, target, cloud, path, lower, upper, old, stream)
                 if failed != FINE:
@@ -120,7 +120,7 @@ def _bridge(
     The bridge particles take the place of the forward ones inside the block, which have done their work.
     """
     width = len(cloud.lookahead)
-    block_density(dims, steps, upper, cloud, lower, path, upper, 1.0 / (upper - lower))
+    block_density(dims, steps, upper, cloud, lower, slot, path, upper, 1.0 / (upper - lower))
     if upper - lower > 1:
         failed = run_filter(dims, steps, target, cloud, path, lower + 1, upper - 1, upper, slot, stream)[1]
         if failed != FINE:
@@ -139,9 +139,20 @@ def _bridge(
 
 @inlined
 def block_density(
-    dims: Dimension, steps: Steps, row: int, cloud: Cloud, lower: int, path: np.ndarray, upper: int, power: float
+    dims: Dimension,
+    steps: Steps,
+    row: int,
+    cloud: Cloud,
+    lower: int,
+    own: int,
+    path: np.ndarray,
+    upper: int,
+    power: float,
 ) -> None:
-    """Set the lookahead to power * log M(path[upper] | particles at `lower`), less a constant. M is in `row`."""
+    """Set the lookahead to power * log M(path[upper] | particles at `lower`), less a constant.
+
+    M is in `row`, and the path comes from the particle in slot `own`.
+    """
     d = len(dims)
     white = cloud.work[3]
     for at in range(0, len(cloud.lookahead), WIDTH):
@@ -156,8 +167,10 @@ def block_density(
                 miss, size = miss - term, size + absolute(term)
             if steps.root[row, i, i] > 0.0:
                 miss *= 1.0 / steps.root[row, i, i]
-            else:  # No noise reaches this direction, so only a particle that leads there exactly will do.
-                squares = where(absolute(miss) > 1e-9 * size, np.inf, squares)
+            else:
+                # No noise reaches this direction, so only a particle that leads there exactly will do.
+                # The path's own does, whatever rounding says.
+                squares = where((absolute(miss) > 1e-9 * size) & (positions() != own - at), np.inf, squares)
                 miss = full(0.0)
             store(white, (i, at), miss)
             squares += miss * miss
@@ -215,8 +228,8 @@ def draw_lineage(dims: Dimension, cloud: Cloud, path: np.ndarray, slots: np.ndar
     slot = choose(cloud, len(path) - 1, stream)
     if slot < 0:
         return False
-    trace(dims, cloud, path, np.int64(0), len(path) - 1, slot)
+    trace(dims, cloud, path, as_int(0), len(path) - 1, slot)
     for k in range(len(path) - 1, -1, -1):
         slots[k] = slot
-        slot = np.int64(cloud.ancestors[k, slot]) if cloud.moved[k] else slot
+        slot = as_int(cloud.ancestors[k, slot]) if cloud.moved[k] else slot
     return True

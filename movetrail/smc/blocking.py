@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from movetrail.smc.arguments import rising_times, whole_number
 from movetrail.smc.backward import block_density
-from movetrail.smc.compiling import dimension, kernel
-from movetrail.smc.filtering import run_pilot, whole_number
+from movetrail.smc.compiling import as_int, dimension, kernel
+from movetrail.smc.filtering import run_pilot
 from movetrail.smc.forward import Cloud, clear_lookahead, new_cloud
-from movetrail.smc.gaussian import bridges, rising_times
+from movetrail.smc.gaussian import bridges
 from movetrail.smc.model import Bend, FeynmanKac
 from movetrail.smc.random import Seed, new_stream
 from movetrail.smc.resampling import SYSTEMATIC, weigh
@@ -180,6 +181,7 @@ def _measure(
     for n in range(len(weight)):
         cloud.work[0, 0, n] = 0.0
     for block in range(len(lower)):
-        block_density(dims, blocks, block, cloud, lower[block], path, upper[block], 1.0)
-        weight_sum = weigh(cloud.work[0], np.int64(0), cloud.lookahead, weight)[0]
-        others[block] = 1.0 - weight[slots[lower[block]]] / weight_sum if weight_sum > 0.0 else 0.0
+        own = slots[lower[block]]
+        block_density(dims, blocks, block, cloud, lower[block], own, path, upper[block], 1.0)
+        weight_sum = weigh(cloud.work[0], as_int(0), cloud.lookahead, weight)[0]
+        others[block] = 1.0 - weight[own] / weight_sum if weight_sum > 0.0 else 0.0

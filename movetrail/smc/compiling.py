@@ -8,10 +8,16 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 
 # Kernels allocate nothing, so they can do without reference counts, which would cost more than their arithmetic.
 # There is no fastmath: minus infinity is a meaningful log weight, and a NaN must reach the check for it.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+# Casts for kernels. Without them, Numba compiles a callee anew for each literal and each type of integer.
+as_int: Any = np.int64
+as_bool: Any = np.bool_
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -21,12 +27,12 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def routine(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+    return numba.njit(**_NO_WRAPPERS, **OPTIONS)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call, and that is too small to be worth a call."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+    return numba.njit(forceinline=True, **_NO_WRAPPERS, **OPTIONS)(function)
 
 
 def cached(compiler: Callable[..., Any], function: Callable[..., Any], *signature: Any, **options: Any) -> Any:

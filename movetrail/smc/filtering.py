@@ -1,10 +1,10 @@
 """The plain particle filter, and its estimate of the normalising constant."""
 
-import numbers
 from dataclasses import dataclass
 
 import numpy as np
 
+from movetrail.smc.arguments import whole_number
 from movetrail.smc.backward import draw_lineage
 from movetrail.smc.compiling import dimension
 from movetrail.smc.forward import FINE, PLAIN, Cloud, new_cloud, run_filter, start_filter
@@ -35,7 +35,8 @@ def particle_filter(
 ) -> FilterRun:
     """Run a particle filter that resamples at every step."""
     count = whole_number(particles, "particles", 1)
-    cloud = new_cloud(*model.chain.means.shape, count, scheme_number(resampling))
+    steps, d = model.chain.means.shape
+    cloud = new_cloud(steps, d, count, scheme_number(resampling))
     path, _ = run_pilot(model, cloud, new_stream(seed))
     log_weights = cloud.log_weight[:, :count]
     peaks = log_weights.max(axis=1, keepdims=True)
@@ -79,9 +80,3 @@ def run_pilot(
         if not (revive and isinstance(problem, NoPathError)):
             raise problem
         cloud.log_weight[failed, 0], row = 0.0, failed + 1
-
-
-def whole_number(value: object, name: str, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise ValueError(f"{name}={value!r} must be a whole number, {least} or more.")
-    return int(value)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from movetrail.smc.compiling import inlined, kernel, routine
+from movetrail.smc.compiling import as_int, inlined, kernel, routine
 from movetrail.smc.lanes import WIDTH, convert, full, load, padded, positions, store, where
 from movetrail.smc.model import Target
 from movetrail.smc.potentials import call_batch
@@ -160,15 +160,15 @@ def start_filter(cloud: Cloud, path: np.ndarray, pinned: bool, stream: np.ndarra
             cloud.log_weight[0, n] = 0.0
             for i in range(path.shape[1]):
                 cloud.state[0, i, n] = path[0, i]
-    return np.int64(uniform(stream) * cloud.size)
+    return as_int(uniform(stream) * cloud.size)
 
 
 @routine
 def trace(dims: Dimension, cloud: Cloud, path: np.ndarray, lower: int, upper: int, slot: int) -> int:
-    """Copy the line of the particle in `slot` at row `upper` into path[lower : upper + 1]. Return its slot at `lower`."""
+    """Copy the line that ends in `slot` at row `upper` into path[lower : upper + 1]. Return its slot at `lower`."""
     for k in range(upper, lower - 1, -1):
         for i in range(len(dims)):
             path[k, i] = cloud.state[k, i, slot]
         if k > lower and cloud.moved[k]:
-            slot = np.int64(cloud.ancestors[k, slot])
+            slot = as_int(cloud.ancestors[k, slot])
     return slot

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from movetrail.smc import squareroot
+from movetrail.smc.arguments import finite_array, rising_times, whole_number
 from movetrail.smc.compiling import dimension, kernel
 from movetrail.smc.lanes import WIDTH, convert, full, load, store
 from movetrail.smc.random import Seed, fill_normal, new_stream, normal_buffer
@@ -83,7 +84,7 @@ class GaussianChain:
 
     def sample(self, draws: int, *, seed: Seed = None) -> np.ndarray:
         """Return exact independent paths, as (draws, T, d)."""
-        return sample_part(self, draws, np.arange(len(self)), self.means.shape[1], seed)
+        return sample_part(self, whole_number(draws, "draws", 1), np.arange(len(self)), self.means.shape[1], seed)
 
 
 def from_roots(times: np.ndarray, means: np.ndarray, transition: np.ndarray, root: np.ndarray) -> GaussianChain:
@@ -137,6 +138,18 @@ def leading_covariances(chain: GaussianChain, size: int) -> np.ndarray:
     out = np.empty((len(chain), size, size))
     squareroot.fill_covariances(dimension(d), chain._transition, chain._root, squareroot.workspace(d), out)
     return out
+
+
+def impossible_steps(chain: GaussianChain, path: np.ndarray) -> np.ndarray:
+    """Return the steps at which a (T, d) path moves, by more than rounding, in a direction that no noise reaches."""
+    at = np.flatnonzero((np.diagonal(chain._root, axis1=1, axis2=2) == 0).any(axis=1))
+    transition, root = chain._transition[at], chain._root[at]
+    offsets = path - chain.means
+    slack = 1e-6 * np.abs(offsets) + 1e-12 * np.abs(chain.means)
+    noise = offsets[at, :, None] - transition @ offsets[at - 1, :, None]
+    allowed = slack[at, :, None] + np.abs(transition) @ slack[at - 1, :, None]
+    miss = noise - root @ (np.linalg.pinv(root) @ noise)
+    return at[np.abs(miss).max(axis=(1, 2)) > allowed.max(axis=(1, 2))]
 
 
 def bridges(transition: np.ndarray, root: np.ndarray, boundaries: np.ndarray, out: Steps | None = None) -> Steps:
@@ -205,27 +218,6 @@ def lower_roots(covariances: np.ndarray, subject: str, labels: np.ndarray | None
             f"semi-definite: {covariances[first].tolist()}."
         )
     return roots
-
-
-def finite_array(values: ArrayLike, name: str, shape: tuple[int | None, ...]) -> np.ndarray:
-    """Return a float copy of `values`, which must be finite and of that shape. None stands for any length."""
-    array = np.array(values, dtype=float, order="C")
-    if array.ndim != len(shape) or any(want not in (None, got) for want, got in zip(shape, array.shape, strict=True)):
-        wanted = ", ".join("any" if size is None else str(size) for size in shape)
-        raise ValueError(f"{name} has shape {array.shape}, and should have shape ({wanted}).")
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name}[{np.argwhere(~np.isfinite(array))[0, 0]}] is not finite.")
-    return array
-
-
-def rising_times(times: ArrayLike, count: int | None = None) -> np.ndarray:
-    """Return `times` as floats, which must rise strictly."""
-    grid = finite_array(times, "times", (count,))
-    if len(grid) == 0:
-        raise ValueError("times is empty.")
-    if (np.diff(grid) <= 0).any():
-        raise ValueError(f"times must rise strictly, and do not at step {np.argmax(np.diff(grid) <= 0) + 1}.")
-    return grid
 
 
 def _for_each(values: ArrayLike, name: str, shape: tuple[int, int, int]) -> np.ndarray:

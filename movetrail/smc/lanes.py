@@ -10,14 +10,18 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
+from numba import extending
 from numba.core import cgutils, types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 8
 """Lanes in a vector of 64-bit numbers. Particle arrays are padded to a multiple of it."""
 
 Lanes: TypeAlias = Any
 _INT32 = ir.IntType(32)
+
+# Numba annotates an intrinsic with the signature of its definition, which has one argument more than its calls.
+intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
 
 class LanesType(types.Type):

@@ -26,12 +26,29 @@ class FeynmanKac:
         if not isinstance(self.chain, GaussianChain):
             raise TypeError("chain must be a GaussianChain, such as LinearSDE(...).discretise(times).")
         log_g = self.log_g if isinstance(self.log_g, Potential) else potential(self.log_g)
-        params = np.asarray(self.params) if isinstance(self.params, list) else self.params
-        params = () if params is None else params
+        params = () if self.params is None else _as_parameters(self.params)
         if log_g.scalar is not None:
             _try_in_python(self.chain, log_g, params)
         function, packed = log_g.bind(params)
         self.__dict__.update(log_g=log_g, params=params, _function=function, _packed=packed)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The addresses mean nothing to a copy.
+        return FeynmanKac, (self.chain, self.log_g, self.params)
+
+
+def _as_parameters(params: Any) -> Any:
+    """Return `params` as numbers, arrays and tuples of them, which is all that can be handed to a potential."""
+    if isinstance(params, tuple):
+        return getattr(params, "_make", tuple)(map(_as_parameters, params))
+    if isinstance(params, int | float | complex | np.number | np.bool_):
+        return params
+    array = np.asarray(params)
+    if array.dtype.kind not in "biufcV":
+        raise TypeError(
+            f"params must be a number, an array of numbers, or a tuple of those, but holds a {type(params).__name__}."
+        )
+    return array
 
 
 def _try_in_python(chain: GaussianChain, log_g: Potential, params: Any) -> None:

@@ -13,9 +13,9 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import types
-from numba.extending import intrinsic
 
 from movetrail.smc.compiling import kernel
+from movetrail.smc.lanes import intrinsic
 
 _COMPILING = threading.Lock()
 _DOUBLES = types.CPointer(types.float64)
@@ -36,6 +36,10 @@ class Potential:
             raise TypeError("This potential is evaluated for many particles at once.")
         return self.scalar(k, previous, current, params)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Numba pickles a function by value. By name it would fail, since the name now stands for this object.
+        return (Potential, (self.batch,)) if self.scalar is None else (potential, (numba.njit(self.scalar),))
+
     def bind(self, params: Any) -> tuple[int, np.ndarray]:
         """Return the function's address, and `params` laid out for it. The caller keeps `params` alive."""
         kind = numba.typeof(params)
@@ -43,7 +47,7 @@ class Potential:
             if kind not in self._compiled:
                 self._compiled[kind] = self.batch(kind)
         packed = np.zeros(_words(params), dtype=np.int64)
-        _pack(params, packed)
+        _pack(_unnamed(params), packed)
         return self._compiled[kind].address, packed
 
 
@@ -81,6 +85,14 @@ def unpacker(kind: Any) -> Any:
         return kind(packed), emit
 
     return intrinsic(unpack)
+
+
+def _unnamed(params: Any) -> Any:
+    """Return named tuples as plain ones, which Numba lays out alike.
+
+    A user's class must stay out of the disk cache, or no process that cannot import it could read that again.
+    """
+    return tuple(map(_unnamed, params)) if isinstance(params, tuple) else params
 
 
 def _words(params: Any) -> int:

@@ -1,8 +1,9 @@
 """Multinomial, killing, and systematic resampling in mean partition order, each plain and conditional.
 
-The kernels leave survivors in their slots, and say where the reference's child went. The paper's versions follow
-that with a cyclic shift, to put the child at a given index. A shift only renames particles, so the sampler leaves
-it out, and with weak potentials most steps then copy nothing. `resample` includes it.
+The kernels leave survivors in their slots, and say where the reference's child went: they draw ancestors a and a
+slot j in proportion to r(a) [a_j = reference], which is valid for any unbiased resampling r (docs/engine.md has the
+argument). With weak potentials most steps then copy nothing. The paper's versions add a cyclic shift, to put the
+child at a given index, and so does `resample`.
 """
 
 import math
@@ -11,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from movetrail.smc.compiling import inlined, kernel, routine
+from movetrail.smc.arguments import whole_number
+from movetrail.smc.compiling import as_int, inlined, kernel, routine
 from movetrail.smc.lanes import WIDTH, Lanes, bits, full, largest, load, padded, positions, store, total, view, where
 from movetrail.smc.random import Seed, new_stream, uniform
 
@@ -56,14 +58,14 @@ def resample(
     values = np.asarray(weights, dtype=float)
     if values.ndim != 1 or not np.isfinite(values).all() or (values < 0).any() or not values.any():
         raise ValueError("weights must be a list of finite numbers, none negative and at least one positive.")
-    count = len(values)
-    if not 0 <= index < count or not (parent is None or (0 <= parent < count and values[parent] > 0)):
+    count, draws, index = len(values), whole_number(draws, "draws", 1), whole_number(index, "index", 0)
+    reference = -1 if parent is None else whole_number(parent, "parent", 0)
+    if max(index, reference) >= count or (parent is not None and values[reference] == 0):
         raise ValueError(f"parent and index must lie in 0..{count - 1}, and the parent's weight must be positive.")
     rng = np.random.default_rng(seed)
     scratch = new_scratch(count)
     scratch.weight[:count] = values / values.max()
     ancestors, slots = np.empty((draws, count), np.uint32), np.empty(draws, np.int64)
-    reference = -1 if parent is None else int(parent)
     _resample_often(scheme_number(resampling), scratch, reference, ancestors, slots, new_stream(rng))
     shifts = rng.integers(count, size=draws) if parent is None else slots - index
     return np.take_along_axis(ancestors, (np.arange(count) + shifts[:, None]) % count, axis=1).astype(np.intp)
@@ -198,22 +200,13 @@ def _systematic(
     for rank in range(size):
         i = order[rank if rank < lows else rank - lows + size + one]
         reach += weight[i] * scale
-        passed = min(np.int64(reach), count) if weight[i] > 0.0 else placed
+        passed = min(as_int(reach), count) if weight[i] > 0.0 else placed
         last = i if weight[i] > 0.0 else last
         offspring[i], placed = passed - placed, passed
     offspring[last] += count - placed
 
     if reference >= 0 and offspring[reference] == 0:
-        # Its stretch was too short for rounding to resolve. The point that fell in it went to a neighbour.
-        rank = 0
-        while order[rank if rank < np.int64(lows) else rank - np.int64(lows) + count + 1] != reference:
-            rank += 1
-        donor = reference
-        while offspring[donor] == 0:
-            rank = (rank + 1) % count
-            donor = np.int64(order[rank if rank < np.int64(lows) else rank - np.int64(lows) + count + 1])
-        offspring[donor] -= 1
-        offspring[reference] = 1
+        _rescue(scratch, count, as_int(lows), scale, offset, reference)
 
     vacant, fertile = np.uint64(0), size + one
     for i in range(size):
@@ -223,12 +216,31 @@ def _systematic(
     slot, filled = reference, np.uint64(0)
     for rank in range(size + one, fertile):
         i = order[rank]
-        chosen = np.int64(uniform(stream) * offspring[i]) if i == reference else 0
+        chosen = as_int(uniform(stream) * offspring[i]) if i == reference else 0
         for copy in range(1, offspring[i]):
             ancestors[row, order[filled]] = i
-            slot = np.int64(order[filled]) if copy == chosen else slot
+            slot = as_int(order[filled]) if copy == chosen else slot
             filled += one
     return slot
+
+
+@routine
+def _rescue(scratch: Scratch, count: int, lows: int, scale: float, offset: float, reference: int) -> None:
+    """Give the reference back its child, where its stretch was so short that rounding gave that to a neighbour."""
+    order, offspring = scratch.order, scratch.offspring
+    for rank in range(lows, count):
+        order[rank] = order[rank - lows + count + 1]
+    rank, start, placed = 0, 0.0, 0
+    while order[rank] != reference:
+        start += scratch.weight[order[rank]] * scale
+        placed += offspring[order[rank]]
+        rank += 1
+    # The reference's point has round(start - offset) others before it. If more were placed, it went backwards.
+    turn = count - 1 if placed > start - offset + 0.5 else 1
+    while offspring[order[rank]] == 0:
+        rank = (rank + turn) % count
+    offspring[order[rank]] -= 1
+    offspring[reference] = 1
 
 
 @routine
@@ -260,7 +272,7 @@ def _independent(
     if reference >= 0:
         if killing:
             # The paper's h(j | i): another slot j takes the child with probability (1 - weight[j]) / N.
-            other = np.int64(uniform(stream) * count)
+            other = as_int(uniform(stream) * count)
             slot = reference if uniform(stream) < weight[other] else other
         ancestors[row, slot] = reference
     return slot

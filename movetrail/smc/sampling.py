@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from movetrail.smc.arguments import finite_array, whole_number
 from movetrail.smc.backward import Recorder
 from movetrail.smc.blocking import as_blockings, choose_blocking
 from movetrail.smc.compiling import kernel
-from movetrail.smc.filtering import run_pilot, whole_number
+from movetrail.smc.filtering import run_pilot
 from movetrail.smc.forward import new_cloud
-from movetrail.smc.gaussian import finite_array
+from movetrail.smc.gaussian import impossible_steps
 from movetrail.smc.lanes import WIDTH
 from movetrail.smc.model import FeynmanKac
 from movetrail.smc.potentials import call_batch
@@ -111,13 +112,13 @@ def _blockings_for(
 
 def _find_start(model: FeynmanKac, stream: np.ndarray) -> np.ndarray:
     """Return offsets of positive weight, from ever larger particle filters."""
-    particles = 32
+    particles, (count, d) = 32, model.chain.means.shape
     while True:
         try:
-            return run_pilot(model, new_cloud(*model.chain.means.shape, particles, SYSTEMATIC), stream)[0]
+            return run_pilot(model, new_cloud(count, d, particles, SYSTEMATIC), stream)[0]
         except NoPathError:
             particles *= 4
-            if particles > 10_000 or particles * model.chain.means.size > _MOST_START_NUMBERS:
+            if particles > 10_000 or particles * count * d > _MOST_START_NUMBERS:
                 raise
 
 
@@ -126,10 +127,12 @@ def _check_start(model: FeynmanKac, initial: ArrayLike) -> np.ndarray:
     values = log_potentials(model, path)
     if not np.isfinite(values).all():
         step = int(np.argmin(np.isfinite(values)))
+        value = "NaN" if np.isnan(values[step]) else values[step]
+        raise ValueError(f"The initial path must have positive weight, but log G is {value} at step {step}.")
+    if len(steps := impossible_steps(model.chain, path)):
         raise ValueError(
-            f"The initial path must have positive weight, but log G is {values[step]} at step {step}.".replace(
-                "nan", "NaN"
-            )
+            f"The chain cannot take step {steps[0]} of the initial path: its noise is singular there, and never "
+            "leads that way. Start from a draw of the chain, or leave initial= out."
         )
     return path - model.chain.means
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from movetrail.smc.gaussian import GaussianChain, finite_array, lower_roots, rising_times
+from movetrail.smc.arguments import finite_array, rising_times
+from movetrail.smc.gaussian import GaussianChain, lower_roots
 
 
 @dataclass(frozen=True, init=False, eq=False)

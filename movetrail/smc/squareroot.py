@@ -9,16 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from movetrail.smc.compiling import inlined, kernel, routine
+from movetrail.smc.compiling import as_bool, as_int, inlined, kernel, routine
 
 Dimension = tuple[int, ...]
+
+# A row that shrinks by this factor holds only rounding errors, and dividing by those would wreck a bridge.
+# They reach far above 1e-16 when singular noise lies askew to the axes.
+_ROUNDING = 1e-11
 
 
 class Steps(NamedTuple):
     """Tables for x_k = transition[k] x_(k-1) + pull[k] x_u + root[k] z, where u is the end of k's block.
 
     Roots are lower triangular. A bridge needs no step into a block's end u, so that row holds the law of x_u given
-    the block's start instead. Row 0 holds the law of x_0 given the first block's end. Free steps have no use for `pull`.
+    the block's start instead. Row 0 holds the law of x_0 given the first block's end. Free steps do not use `pull`.
     """
 
     transition: np.ndarray
@@ -33,12 +37,19 @@ def workspace(size: int) -> np.ndarray:
 
 @routine
 def _absorb(
-    dims: Dimension, transition: np.ndarray, root: np.ndarray, k: int, work: np.ndarray, out: Steps, row: int
+    dims: Dimension,
+    transition: np.ndarray,
+    root: np.ndarray,
+    k: int,
+    work: np.ndarray,
+    out: Steps,
+    row: int,
+    full_rank: bool,
 ) -> None:
     """Condition step k on y = H x_k + C z, where [H C] is in work[2], and write it to `row` of `out`.
 
     Triangularising [[H L, C], [L, 0]] gives [[C', 0], [K, L']]. Then x_k = (A - G H A) x_(k-1) + G y + L' z with
-    G = K / C', and work[2] becomes [H A, C'], the law of y given x_(k-1).
+    G = K / C', and work[2] becomes [H A, C'], the law of y given x_(k-1). `full_rank` says that C has it.
     """
     d = len(dims)
     rows, result, seen = work[0], work[1], work[2]
@@ -55,7 +66,11 @@ def _absorb(
     # Modified Gram-Schmidt. A row that depends on those above it leaves a column of zeros.
     for i in range(2 * d):
         square = _dot(dims, rows, i, i)
-        inverse = 1.0 / square if square > 1e-28 * result[i, i] else 0.0
+        if full_rank:  # Then noise reaches just the directions that it did, however much it shrinks.
+            independent = square > 0.0 and (i < d or root[k, i - d, i - d] > 0.0)
+        else:
+            independent = square > _ROUNDING**2 * result[i, i]
+        inverse = 1.0 / square if independent else 0.0
         length = math.sqrt(square) if inverse > 0.0 else 0.0
         result[i, i] = length
         for j in range(i + 1, 2 * d):
@@ -108,12 +123,12 @@ def fill_bridges(
             for j in range(d):
                 work[2, i, j], work[2, i, d + j] = transition[upper, i, j], root[upper, i, j]
         for k in range(upper - 1, lower, -1):
-            _absorb(dims, transition, root, k, work, out, k)
+            _absorb(dims, transition, root, k, work, out, k, as_bool(False))
         for i in range(d):
             for j in range(d):
                 out.transition[upper, i, j], out.root[upper, i, j] = work[2, i, j], work[2, i, d + j]
         if lower == 0:
-            _absorb(dims, transition, root, lower, work, out, lower)
+            _absorb(dims, transition, root, lower, work, out, lower, as_bool(False))
 
 
 @kernel
@@ -144,7 +159,7 @@ def condition_steps(
         for i in range(d):
             for j in range(d):
                 work[2, i, j], work[2, i, d + j] = known[i, j], 1.0 if i == j else 0.0
-        _absorb(dims, transition, root, k, work, step, np.int64(0))
+        _absorb(dims, transition, root, k, work, step, as_int(0), as_bool(True))
         for i in range(d):
             for j in range(d):
                 transition[k, i, j], root[k, i, j] = step.transition[0, i, j], step.root[0, i, j]

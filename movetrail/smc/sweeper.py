@@ -22,7 +22,8 @@ class NoPathError(ValueError):
 class Sweeper:
     """Sweeps for steps `first` to `last` of a model. An end that is not the model's own is held fixed.
 
-    Blockings count steps from `first`, and are used in turn. With none, ancestors are traced.
+    Blockings count steps from `first`, and are used in turn. With none, ancestors are traced, which
+    needs an open end.
     """
 
     def __init__(
@@ -100,5 +101,6 @@ def failure(cloud: Cloud, row: int, first: int = 0) -> ValueError:
             )
     return NoPathError(
         f"No path of positive weight was found: all {cloud.size:,} particles have weight 0 at step {first + row}. "
-        "Check the potential there. If such a path exists but is rare, pass one as initial=."
+        "Check the potential there. If such paths are only rare, give `sample` one as initial=, or give "
+        "`particle_filter` more particles."
     )
