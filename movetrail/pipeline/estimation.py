@@ -168,7 +168,7 @@ def _describe_walks(lesson: Lesson, study: Study) -> list[str]:
             new, old = walk.model(), study.fitted.movements[name].estimate.model
             changes.append(f"{name} beta {old.beta:.4g} to {new.beta:.4g}, sigma {old.sigma:.5g} to {new.sigma:.5g}")
     if not changes:
-        return ["The movement model was taken as given."]
+        return ["The movement model was held fixed."]
     more = f"; and {len(changes) - _MOST_LISTED} more" if len(changes) > _MOST_LISTED else ""
     return [
         f"Movement was refitted beside the weights: {'; '.join(changes[:_MOST_LISTED])}{more}. Paths are still drawn "

@@ -73,14 +73,20 @@ def learn(study: Study, land: Land, timing: Timing, seed: int, workers: int | No
         if not np.any(moves) or (number > 1 and np.mean(moves) < _SETTLED):
             break
 
-    wanted = 3 * LOW_ESS * _PILOT_DRAWS / np.quantile(summit.ess, 0.05)
-    draws = int(np.clip(min(wanted, _MOST_STORED / sampled), _LEAST_DRAWS, _MOST_DRAWS)) // BATCH * BATCH
+    draws = _enough_draws(pieces, summit, walks)
     pieces = each_stretch(partial(_draw, holdouts, walks, None, seed, _PILOT_ROUNDS + 1, draws), stretches, workers)
     design, summit = _climb(pieces, land, log_weights)
     # To hold a walk of twice the variance to the same ground takes about twice the log weights.
     influence = np.outer(leverage, summit.theta)
     influence[np.concatenate([one.usable for one in pieces])] += summit.gradients @ np.linalg.inv(summit.curvature)
     return Lesson(pieces, design, summit, walks, influence, sampled, total)
+
+
+def _enough_draws(pilot: list[Piece], summit: Summit, walks: dict[str, Walk]) -> int:
+    """Ask for more paths where few carry the weight, and where large errors leave each fix only a faint signal."""
+    blur = np.concatenate([one.span / walks[one.animal].interval for one in pilot])
+    wanted = max(3 * LOW_ESS * _PILOT_DRAWS / np.quantile(summit.ess, 0.05), _LEAST_DRAWS * np.median(blur))
+    return int(np.clip(min(wanted, _MOST_STORED / len(blur)), _LEAST_DRAWS, _MOST_DRAWS)) // BATCH * BATCH
 
 
 def _sample(study: Study, timing: Timing) -> tuple[list[Stretch], int]:

@@ -16,7 +16,7 @@ from movetrail.observations import Observations
 from movetrail.pipeline.scene import Scene
 from movetrail.pipeline.siting import Land, site
 from movetrail.pipeline.stretches import Prediction, Stretch, by_instant, predict
-from movetrail.smc.compiling import kernel, routine
+from movetrail.smc.compiling import inlined, kernel, routine
 from movetrail.smc.gaussian import GaussianChain, sample_part
 from movetrail.terrain.ground import BARRIER, Ground, blocked_steps, cell_at, to_cells, touches
 from movetrail.units import HOUR
@@ -46,6 +46,15 @@ class Trials(NamedTuple):
     passable: np.ndarray
     """(n, 2, draws) whether the path keeps off barriers. Paths WITHOUT the fix are in order of `Prediction.level`,
     one from each equal slice of it."""
+
+
+class _Pieces(NamedTuple):
+    """The pieces of path round the fixes, as the kernels take them."""
+
+    steps: np.ndarray
+    firm: np.ndarray
+    bounds: np.ndarray
+    pull: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -94,9 +103,12 @@ class Holdout:
         slots[present] = np.arange(len(present))
         cover = slots[window.classes]
         hours, passable = np.zeros((count, 2, draws, len(present)), np.float32), np.empty((count, 2, draws), bool)
+        pieces = _Pieces(steps, self.firm, self.bounds, pull)
+        running = np.zeros((len(scene) + 1, len(present) + 2))
         for first in range(0, draws, BATCH):
             paths = sample_part(chain, BATCH, np.arange(len(scene)), 2, rng)
-            _follow(scene.ground, cover, paths, steps, self.firm, self.bounds, pull, shifts, first, hours, passable)
+            _follow_with(scene.ground, cover, pieces, paths, running, first, hours, passable)
+            _follow_without(scene.ground, cover, pieces, paths, shifts, first, hours, passable)
         fix, slot = np.nonzero(np.einsum("nsdc->nc", hours))
         rows = np.ascontiguousarray(hours[fix, :, :, slot])
         return Trials(np.searchsorted(fix, np.arange(count + 1)), present[slot], rows, passable)
@@ -189,41 +201,85 @@ def _multiply(left: np.ndarray, transposed: bool, right: np.ndarray, out: np.nda
 
 
 @kernel
-def _follow(
+def _follow_with(
     ground: Ground,
     cover: np.ndarray,
+    pieces: _Pieces,
     paths: np.ndarray,
-    steps: np.ndarray,
-    firm: np.ndarray,
-    bounds: np.ndarray,
-    pull: np.ndarray,
+    running: np.ndarray,
+    first: int,
+    hours: np.ndarray,
+    passable: np.ndarray,
+) -> None:
+    """Add up each piece's time by class, and test it for barriers. Pieces overlap, so each path is walked only once.
+
+    `running` gets sums along the path: hours in each class, then steps that touch a barrier, then the firm ones.
+    """
+    steps, firm, bounds, _ = pieces
+    classes = hours.shape[3]
+    for path in range(len(paths)):
+        last = _place(ground, paths[path, 0, 0], paths[path, 0, 1])
+        for k in range(len(steps)):
+            here = _place(ground, paths[path, k, 0], paths[path, k, 1])
+            slot, blocked = cell_at(cover, here[0], here[1]), _blocked(ground.cells, last, here)
+            for c in range(classes):
+                running[k + 1, c] = running[k, c] + (steps[k] if c == slot else 0.0)
+            running[k + 1, classes] = running[k, classes] + blocked
+            running[k + 1, classes + 1] = running[k, classes + 1] + (blocked and firm[k])
+            last = here
+        for n in range(len(bounds)):
+            start, before, after, end = bounds[n, 0], bounds[n, 1], bounds[n, 3], bounds[n, 4]
+            for c in range(classes):
+                hours[n, WITH, first + path, c] = running[end + 1, c] - running[start, c]
+            passable[n, WITH, first + path] = (
+                running[after + 1, classes] == running[before + 1, classes]
+                and running[end + 1, classes + 1] == running[start + 1, classes + 1]
+            )
+
+
+@kernel
+def _follow_without(
+    ground: Ground,
+    cover: np.ndarray,
+    pieces: _Pieces,
+    paths: np.ndarray,
     shifts: np.ndarray,
     first: int,
     hours: np.ndarray,
     passable: np.ndarray,
 ) -> None:
-    """Walk each piece of each path, as it is and shifted. Add up its time by class, and test its steps for barriers."""
-    rows, columns = cover.shape
+    """Do the same for the pieces as they are pulled aside by `shifts`."""
+    steps, firm, bounds, pull = pieces
     for path in range(len(paths)):
         draw, row_of_pull = first + path, 0
         for n in range(len(bounds)):
             start, before, after, end = bounds[n, 0], bounds[n, 1], bounds[n, 3], bounds[n, 4]
-            for side in range(2):
-                dx, dy = side * shifts[n, draw, 0], side * shifts[n, draw, 1]
-                clear, last_column, last_row = True, 0.0, 0.0
-                for step in range(end - start + 1):
-                    k, p = np.uint64(start + step), np.uint64(row_of_pull + step)
-                    x = paths[path, k, 0] + pull[p, 0] * dx + pull[p, 1] * dy
-                    y = paths[path, k, 1] + pull[p, 2] * dx + pull[p, 3] * dy
-                    column, row = to_cells(ground, x, y)
-                    # The rim of the window is no real barrier, so the rare path that gets there slides along it.
-                    column, row = min(max(column, 1.5), columns - 1.5), min(max(row, 1.5), rows - 1.5)
-                    hours[n, side, draw, np.uint64(cell_at(cover, column, row))] += np.float32(steps[k])
-                    cell = cell_at(ground.cells, column, row)
-                    room = 0 if cell & 255 == BARRIER else (cell >> 8) - 1
-                    near = max(abs(column - last_column), abs(row - last_row)) >= room
-                    if near and clear and step > 0 and (firm[k] or before < start + step <= after):
-                        clear = not touches(ground.cells, last_column, last_row, column, row)
-                    last_column, last_row = column, row
-                passable[n, side, draw] = clear
+            dx, dy, spent = shifts[n, draw, 0], shifts[n, draw, 1], hours[n, WITHOUT, draw]
+            clear, last = True, (0.0, 0.0)
+            for step in range(end - start + 1):
+                k, p = np.uint64(start + step), np.uint64(row_of_pull + step)
+                x = paths[path, k, 0] + pull[p, 0] * dx + pull[p, 1] * dy
+                y = paths[path, k, 1] + pull[p, 2] * dx + pull[p, 3] * dy
+                here = _place(ground, x, y)
+                spent[np.uint64(cell_at(cover, here[0], here[1]))] += np.float32(steps[k])
+                if clear and step > 0 and (firm[k] or before < start + step <= after):
+                    clear = not _blocked(ground.cells, last, here)
+                last = here
+            passable[n, WITHOUT, draw] = clear
             row_of_pull += end - start + 1
+
+
+@inlined
+def _place(ground: Ground, x: float, y: float) -> tuple[float, float]:
+    """Return a column and row. The rim of the window is no real barrier, so a path that gets there slides along it."""
+    (rows, columns), (column, row) = ground.cells.shape, to_cells(ground, x, y)
+    return min(max(column, 1.5), columns - 1.5), min(max(row, 1.5), rows - 1.5)
+
+
+@inlined
+def _blocked(cells: np.ndarray, last: tuple[float, float], here: tuple[float, float]) -> bool:
+    cell = cell_at(cells, here[0], here[1])
+    if cell & 255 == BARRIER:
+        return True
+    near = max(abs(here[0] - last[0]), abs(here[1] - last[1])) >= (cell >> 8) - 1
+    return near and touches(cells, last[0], last[1], here[0], here[1])

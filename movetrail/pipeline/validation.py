@@ -85,7 +85,7 @@ def cross_validate(
     if weighting is not None:
         land = weighting.land(study)
         if weighting.origin == "estimate":
-            judge = partial(_judge, land, _learn_folds(study, land, timing, seed, notes), seed)
+            judge = partial(_judge, land, partial(_fold_weights, *learn_folds(study, land, timing, seed, notes)), seed)
         else:
             judge = partial(_judge, land, partial(_given_weights, land), seed)
             notes.append(weighting.describe())
@@ -108,8 +108,16 @@ def _given_weights(land: Land, stretch: Stretch, holdout: Holdout) -> tuple[np.n
     return np.zeros(len(holdout.targets), dtype=int), logs[None]
 
 
-def _learn_folds(study: Study, land: Land, timing: Timing, seed: int, notes: list[str]) -> Weigher:
-    """Learn weights for each fold from the fixes whose paths reach no instant of that fold."""
+def _fold_weights(
+    folds: dict[str, np.ndarray], log_weights: np.ndarray, stretch: Stretch, holdout: Holdout
+) -> tuple[np.ndarray, np.ndarray]:
+    return folds[stretch.animal][stretch.offset + holdout.targets], log_weights
+
+
+def learn_folds(
+    study: Study, land: Land, timing: Timing, seed: int, notes: list[str]
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Return the fold of each instant, and each fold's log weights, learnt from fixes whose paths do not reach it."""
     lesson = learn(study, land, timing, seed, None)
     notes += [f"Each fix was scored by weights learnt without its fold, one of {FOLDS}.", *doubts(lesson)]
     folds = {}
@@ -124,7 +132,7 @@ def _learn_folds(study: Study, land: Land, timing: Timing, seed: int, notes: lis
             for one in lesson.pieces
         ]
         learnt.append(design.to_classes @ maximise(design, trials, apart, np.zeros(len(design.names))).theta)
-    return lambda stretch, holdout: (folds[stretch.animal][stretch.offset + holdout.targets], np.array(learnt))
+    return folds, np.array(learnt)
 
 
 def _judge_blind(stretch: Stretch) -> _Verdicts:

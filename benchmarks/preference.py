@@ -1,0 +1,185 @@
+"""Measure estimated weights: python benchmarks/preference.py simulated [TRACKS] | deer | cost | large
+
+simulated  Bias and coverage over tracks drawn from the terrain model, with the walk given and fitted.
+deer       Cross-validation of no terrain, the paper's weights and estimated weights on four deer.
+cost       CPU time of estimating against that of a default smooth, on the same deer.
+large      CPU time and memory of estimating from a million fixes.
+
+The deer are read from $MOVETRAIL_TEST_DATA/field-data. Tables and pictures go to benchmarks/output/.
+"""
+
+import os
+import re
+import resource
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import movetrail
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+from tests.pipeline.terrain_walks import LEGEND, NAMES, ORIGIN, START, Scenario, World
+
+OUTPUT = Path(__file__).parent / "output"
+SCENARIOS = {
+    "hourly": Scenario(),
+    "4-hourly": Scenario(weights=(1, 0.8, 0.6), beta=8, sigma=800, hours=4, steps=6, error=25),
+    "noisy": Scenario(error=200),
+    "no preference": Scenario(weights=(1, 1, 1)),
+}
+
+
+def one_track(scenario: Scenario, seed: int) -> list[dict]:
+    """Return a row for each class but forest, and each way of getting the walk."""
+    fixes, raster = scenario.draw(seed)
+    track, cover = movetrail.read_track(fixes, crs=3035), movetrail.read_landcover(raster, legend=LEGEND)
+    truth, rows = pd.Series(np.log(scenario.weights), NAMES), []
+    for walk, model in (("given", movetrail.CTCRW(scenario.beta, scenario.sigma)), ("fitted", None)):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", movetrail.MovetrailWarning)
+            preference = movetrail.estimate_preference(track, cover, model=model, step=scenario.step, seed=seed)
+        table = preference.table.loc[list(NAMES)]
+        logs = np.log(table[["weight", "low", "high"]])
+        reference = (logs.high - logs.low).idxmin()
+        refit = re.search(r"beta (\S+) to (\S+), sigma (\S+) to ([\d.e+]*\d)", repr(preference))
+        old_beta, new_beta, old_sigma, new_sigma = map(float, refit.groups()) if refit else [np.nan] * 4
+        for name in NAMES[1:]:
+            # Bias is judged against forest. Intervals are judged as printed, against whichever class is most used.
+            shown = "forest" if name == reference else name
+            target = truth[shown] - truth[reference]
+            rows.append(
+                {
+                    "walk": walk,
+                    "class": name,
+                    "seed": seed,
+                    "truth": truth[name],
+                    "error": logs.weight[name] - logs.weight["forest"] - truth[name],
+                    "covered": logs.low[shown] <= target <= logs.high[shown],
+                    "half_width": (logs.high[shown] - logs.low[shown]) / 2,
+                    "square": (logs.weight[shown] - target) ** 2,
+                    "rare": table.rare[name],
+                    "warned": bool(caught),
+                    "beta blind": old_beta / scenario.beta,
+                    "beta refitted": new_beta / scenario.beta,
+                    "sigma/beta blind": old_sigma / old_beta * scenario.beta / scenario.sigma,
+                    "sigma/beta refitted": new_sigma / new_beta * scenario.beta / scenario.sigma,
+                }
+            )
+    return rows
+
+
+def simulated(tracks: str = "200") -> None:
+    rows = pd.DataFrame(
+        {"scenario": name, **row}
+        for number, (name, scenario) in enumerate(SCENARIOS.items())
+        for seed in range(int(tracks))
+        for row in one_track(scenario, 1_000_000 * (number + 1) + seed)
+    )
+    rows.to_csv(OUTPUT / "preference_tracks.csv", index=False)
+    groups = rows.groupby(["scenario", "walk", "class"], sort=False)
+    table = pd.DataFrame(
+        {
+            "truth": groups.truth.first(),
+            "bias": groups.error.mean(),
+            "se": groups.error.sem(),
+            "allowed": np.maximum(0.15 * groups.truth.first().abs(), 0.1),
+            "coverage": groups.covered.mean(),
+            "width/needed": groups.half_width.mean() / (1.96 * np.sqrt(groups.square.mean())),
+            "rare": groups.rare.mean(),
+            "warned": groups.warned.mean(),
+        }
+    )
+    show(table, "simulated")
+    print("\nMedian ratio to the truth:")
+    show(rows[rows.walk == "fitted"].groupby("scenario", sort=False)[list(rows.columns[-4:])].median(), "movement")
+
+
+def read_deer() -> dict[str, tuple[movetrail.Track, movetrail.LandCover]]:
+    if "MOVETRAIL_TEST_DATA" not in os.environ:
+        sys.exit("Set MOVETRAIL_TEST_DATA to the folder that holds field-data/.")
+    pairs = Path(os.environ["MOVETRAIL_TEST_DATA"], "field-data", "pairs")
+    roe, red = pairs / "roe_deer_corine", pairs / "red_deer_forest"
+    legend = {1: ("forest", "forest"), 2: ("open", "agricultural")}
+    return {
+        "roe": (
+            movetrail.read_track(sorted(roe.glob("GSM*.csv")), deployments=roe / "deployments.csv"),
+            movetrail.read_landcover(roe / "corine06.tif"),
+        ),
+        "red": (
+            movetrail.read_track(red / "deer.csv", crs=3035),
+            movetrail.read_landcover(red / "sh_forest.tif", legend=legend),
+        ),
+    }
+
+
+def deer() -> None:
+    tables = []
+    for species, (track, cover) in read_deer().items():
+        options = {"no terrain": (None, None), "paper's": (cover, None), "estimated": (cover, "estimate")}
+        for label, (landcover, preference) in options.items():
+            scores = movetrail.cross_validate(track, landcover, preference=preference, seed=1)
+            tables.append(scores.assign(weights=label))
+        preference = movetrail.estimate_preference(track, cover, seed=1)
+        print(preference, end="\n\n")
+        preference.plot().figure.savefig(OUTPUT / f"preference_{species}.png", dpi=120)
+        if species == "roe":
+            folder = Path(os.environ["MOVETRAIL_TEST_DATA"], "field-data", "pairs", "roe_deer_corine")
+            for collar in sorted(folder.glob("GSM*.csv")):
+                alone = movetrail.read_track(collar, deployments=folder / "deployments.csv")
+                scores = movetrail.cross_validate(alone, cover, preference="estimate", seed=1)
+                tables.append(scores.assign(weights="estimated alone"))
+    table = pd.concat([one.reset_index() for one in tables]).sort_values("animal", kind="stable")
+    show(table.set_index(["animal", "weights"]), "deer", digits=4)
+
+
+def cost() -> None:
+    rows = {}
+    for species, (track, cover) in read_deer().items():
+        rows[species] = {
+            "estimate_preference": cpu_seconds(movetrail.estimate_preference, track, cover, seed=1),
+            "smooth": cpu_seconds(movetrail.smooth, track, cover, seed=1, progress=False),
+        }
+    show(pd.DataFrame(rows).T, "cost", digits=1)
+
+
+def cpu_seconds(function, *arguments, **options) -> float:
+    """The faster of two calls, as the first may compile."""
+    seconds = []
+    for _ in range(2):
+        start = time.process_time()
+        function(*arguments, **options)
+        seconds.append(time.process_time() - start)
+    return min(seconds)
+
+
+def large(animals: int = 100, each: int = 10_000) -> None:
+    rng = np.random.default_rng(1)
+    xy = rng.normal(0, 100, (animals, each, 2)).cumsum(axis=1).reshape(-1, 2)
+    cover = movetrail.read_landcover(World.random(rng, lake=None).map_round(xy), legend=LEGEND)
+    fixes = {
+        "animal": np.repeat(np.arange(animals), each),
+        "time": START + pd.to_timedelta(np.tile(np.arange(each), animals), unit="h"),
+        "x": xy[:, 0] + ORIGIN[0],
+        "y": xy[:, 1] + ORIGIN[1],
+    }
+    track, start = movetrail.read_track(pd.DataFrame(fixes), crs=3035, error=10), time.process_time()
+    print(movetrail.estimate_preference(track, cover, seed=1))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+    print(f"{time.process_time() - start:.0f} s of CPU with the fit, and a peak of {peak:.2f} GB with the track")
+
+
+def show(table: pd.DataFrame, name: str, digits: int = 3) -> None:
+    table.to_csv(OUTPUT / f"preference_{name}.csv")
+    print(table.round(digits).to_string())
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (simulated, deer, cost, large)}
+    if len(sys.argv) < 2 or sys.argv[1] not in parts:
+        sys.exit(__doc__)
+    OUTPUT.mkdir(exist_ok=True)
+    parts[sys.argv[1]](*sys.argv[2:])
