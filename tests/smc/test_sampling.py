@@ -9,7 +9,7 @@ from scipy import stats
 from benchmarks.paper_models import Cox, cp_rbm, ctcrw_p, ctcrw_p_sde
 from movetrail import smc
 from movetrail.smc.resampling import SCHEMES
-from tests.smc.exact import Z_MAX, assert_keeps, dense_sde, solved_model
+from tests.smc.exact import Z_MAX, assert_keeps, dense_sde, observed_pair, solved_model
 
 STARTS = 2500
 
@@ -76,6 +76,19 @@ def test_cp_rbm_matches_forward_backward_on_a_fine_grid(cox, resampling):
     for measure in (lambda x: x, np.square, lambda x: x < cox.low + (cox.high - cox.low) / 10):
         batches = measure(paths).reshape(200, -1, paths.shape[1]).mean(axis=1)
         assert np.abs((batches.mean(axis=0) - posterior @ measure(x)) / stats.sem(batches)).max() < Z_MAX
+
+
+def test_draws_on_a_fine_grid_do_not_depend_on_the_origin():
+    times, paths = np.arange(257) / 2**12, []
+    for origin in (0.0, 7e6):
+        chain = smc.LinearSDE([[0, 1], [0, -1.3]], [[0], [900]], [origin, 0], np.diag([1e10, 3e5])).discretise(times)
+        chain = chain.condition([0, 256], [origin, origin + 30], design=[1, 0], error_cov=400)
+        now = np.tile([0.005, 0], (257, 1))
+        model = smc.FeynmanKac(chain, observed_pair, (0 * now, now, np.full(257, 0.005 * origin)))
+        run = smc.sample(model, blocking=[0, 100, 256], draws=20, burn_in=0, seed=1)
+        paths.append(run.paths - [origin, 0])
+    assert run.plu.min() > 0
+    np.testing.assert_allclose(*paths, rtol=0, atol=1e-7)
 
 
 def test_seed_thin_burn_in_and_keep_select_from_one_chain():

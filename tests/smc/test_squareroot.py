@@ -49,7 +49,7 @@ def bridge_errors(times, origin, observed):
 @pytest.mark.parametrize("origin", [0.0, 7e6])
 @pytest.mark.parametrize(
     ("times", "tolerance"),
-    # A millisecond's bridge is 4e-8 m wide, and an offset of 500 m is itself rounded at 3e-6 of that.
+    # A millisecond's bridge is under 1e-7 m wide, and an offset of 500 m is itself rounded at 1e-6 of that.
     [(np.arange(17) / 8, 1e-12), (np.arange(2**13 + 1) / 2**12, 1e-8), (UNEVEN, 1e-4)],
     ids=["dt 2^-3", "dt 2^-12", "milliseconds"],
 )
