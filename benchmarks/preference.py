@@ -1,4 +1,4 @@
-"""Measure estimated weights: python benchmarks/preference.py simulated [TRACKS] | deer | cost | large
+"""Measure estimated weights: python -m benchmarks.preference simulated [TRACKS] | deer | cost | large
 
 simulated  Bias and coverage over tracks drawn from the terrain model, with the walk given and fitted.
 deer       Cross-validation of no terrain, the paper's weights and estimated weights on four deer.
@@ -20,8 +20,6 @@ import numpy as np
 import pandas as pd
 
 import movetrail
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from tests.pipeline.terrain_walks import LEGEND, NAMES, ORIGIN, START, Scenario, World
 
 OUTPUT = Path(__file__).parent / "output"
@@ -39,8 +37,8 @@ def one_track(scenario: Scenario, seed: int) -> list[dict]:
     track, cover = movetrail.read_track(fixes, crs=3035), movetrail.read_landcover(raster, legend=LEGEND)
     truth, rows = pd.Series(np.log(scenario.weights), NAMES), []
     for walk, model in (("given", movetrail.CTCRW(scenario.beta, scenario.sigma)), ("fitted", None)):
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", movetrail.MovetrailWarning)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", movetrail.MovetrailWarning)
             preference = movetrail.estimate_preference(track, cover, model=model, step=scenario.step, seed=seed)
         table = preference.table.loc[list(NAMES)]
         logs = np.log(table[["weight", "low", "high"]])
@@ -62,7 +60,6 @@ def one_track(scenario: Scenario, seed: int) -> list[dict]:
                     "half_width": (logs.high[shown] - logs.low[shown]) / 2,
                     "square": (logs.weight[shown] - target) ** 2,
                     "rare": table.rare[name],
-                    "warned": bool(caught),
                     "beta blind": old_beta / scenario.beta,
                     "beta refitted": new_beta / scenario.beta,
                     "sigma/beta blind": old_sigma / old_beta * scenario.beta / scenario.sigma,
@@ -90,7 +87,6 @@ def simulated(tracks: str = "200") -> None:
             "coverage": groups.covered.mean(),
             "width/needed": groups.half_width.mean() / (1.96 * np.sqrt(groups.square.mean())),
             "rare": groups.rare.mean(),
-            "warned": groups.warned.mean(),
         }
     )
     show(table, "simulated")
@@ -167,9 +163,15 @@ def large(animals: int = 100, each: int = 10_000) -> None:
         "y": xy[:, 1] + ORIGIN[1],
     }
     track, start = movetrail.read_track(pd.DataFrame(fixes), crs=3035, error=10), time.process_time()
+    before = peak_gigabytes()
     print(movetrail.estimate_preference(track, cover, seed=1))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
-    print(f"{time.process_time() - start:.0f} s of CPU with the fit, and a peak of {peak:.2f} GB with the track")
+    print(
+        f"{time.process_time() - start:.0f} s of CPU. Peak memory went from {before:.2f} to {peak_gigabytes():.2f} GB."
+    )
+
+
+def peak_gigabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
 
 
 def show(table: pd.DataFrame, name: str, digits: int = 3) -> None:

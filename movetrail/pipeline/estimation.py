@@ -12,7 +12,7 @@ from movetrail.movement.fit import Fit
 from movetrail.pipeline import limits
 from movetrail.pipeline.grid import Timing, read_timing
 from movetrail.pipeline.learning import Lesson, learn
-from movetrail.pipeline.pseudolikelihood import margins
+from movetrail.pipeline.pseudolikelihood import held_by_prior, margins
 from movetrail.pipeline.scoring import LOW_ESS
 from movetrail.pipeline.settings import resolve_seed
 from movetrail.pipeline.siting import Land
@@ -119,6 +119,12 @@ def doubts(lesson: Lesson) -> list[str]:
             f"For {thin:.0%} of the fixes, fewer than {LOW_ESS:g} of the {lesson.pieces[0].trials.passable.shape[2]} "
             "paths drawn carry the weight, as the preference is strong for fixes so far apart. The weights may be "
             "biased, and their intervals too narrow. Check them with cross_validate, or use more frequent fixes."
+        )
+    if held := held_by_prior(lesson.design, lesson.summit):
+        found.append(
+            "The fixes are too few, too imprecise or too far apart to measure the weights of "
+            f"{'; '.join(held[:_MOST_LISTED])}. These were held near neutral, and the truth may be more extreme than "
+            "their intervals allow. Pool more animals, or use more frequent or more precise fixes."
         )
     for message in found:
         warn(message)

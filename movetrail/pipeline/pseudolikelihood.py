@@ -138,3 +138,16 @@ def margins(design: Design, summit: Summit, influence: np.ndarray, reference: in
     spread = np.linalg.solve(summit.curvature, contrasts.T)
     variance += np.sum(spread * (design.precision @ spread), axis=0)
     return student.ppf(0.975, freedom) * np.sqrt(np.maximum(variance, np.sum(contrasts.T * spread, axis=0)))
+
+
+def held_by_prior(design: Design, summit: Summit) -> list[str]:
+    """Name the common classes whose precision is mostly the prior's, or which it has moved by a standard error.
+
+    Rare classes are marked as such already, unless there is no other kind.
+    """
+    contrasts = design.to_classes[np.argmax(design.members, axis=0)].T
+    spread = np.linalg.solve(summit.curvature, contrasts)
+    variance, pulled = np.sum(contrasts * spread, axis=0), design.precision @ spread
+    held = (np.sum(spread * pulled, axis=0) > variance / 2) | ((summit.theta @ pulled) ** 2 > variance)
+    common = ~design.rare | design.rare.all()
+    return [name for name, yes in zip(design.names, held & common, strict=True) if yes]

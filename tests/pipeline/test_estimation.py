@@ -98,6 +98,7 @@ def test_the_table_is_relative_to_the_most_used_class_and_lists_barriers():
     assert preference.table.loc["forest"].tolist() == [1, 1, 1, False]
     assert preference.table.weight["lake"] == 0
     assert "relative to forest" in repr(preference) and "Barriers: lake" in repr(preference)
+    assert "held near neutral" not in repr(preference)
     assert "498 fixes" in repr(preference) and "held fixed" in repr(preference)
 
 
@@ -187,10 +188,22 @@ def test_animals_are_pooled_and_a_large_study_is_sampled(monkeypatch):
     assert re.search(r"7\d\d of 1,992 fixes were taken", repr(estimate_preference(*inputs(fixes), **QUICK)))
 
 
+@pytest.mark.filterwarnings("ignore:The fixes are too few")
 def test_too_few_effective_paths_get_more_paths_and_a_warning():
     scenario = replace(HOURLY, weights=(1, 0.3, 0.1), sigma=1500, beta=4, hours=24, steps=48, fixes=150, lake=None)
     with pytest.warns(MovetrailWarning, match=r"fewer than 10 of the (9\d\d|1024) paths"):
         estimate_preference(*inputs(*drawn(scenario)), model=CTCRW(4, 1500), step="30min", outliers="keep", seed=1)
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [Scenario(error=5000, fixes=100), Scenario((1, 0.3, 0.1), beta=4, hours=24, steps=48, fixes=150, lake=None)],
+    ids=["errors hide the map", "too strong for daily fixes"],
+)
+def test_weights_that_rest_on_the_prior_get_a_warning(scenario):
+    model = CTCRW(scenario.beta, scenario.sigma)
+    with pytest.warns(MovetrailWarning, match="field.*held near neutral"):
+        estimate_preference(*inputs(*drawn(scenario)), barriers=(), model=model, step=scenario.step, seed=1)
 
 
 def test_bad_input_is_refused_with_cause_and_cure():
