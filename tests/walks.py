@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import rasterio
-from rasterio.transform import from_origin
+from rasterio.transform import Affine
 
 import movetrail
 
@@ -31,7 +31,9 @@ def blind_law(hours, fix_hours, xy, sd, beta, sigma):
     inverse = np.linalg.inv(cov[count:, count:] + np.diag(np.broadcast_to(sd, len(fix_hours)) ** 2.0))
     gain, weight = cov[:count, count:] @ inverse, inverse.sum(axis=0)
     rest, level = 1 - gain.sum(axis=1), weight @ xy / weight.sum()
-    return gain @ xy + np.outer(rest, level), cov[:count, :count] - gain @ cov[count:, :count] + np.outer(rest, rest) / weight.sum()
+    return gain @ xy + np.outer(rest, level), cov[:count, :count] - gain @ cov[count:, :count] + np.outer(
+        rest, rest
+    ) / weight.sum()
 
 
 def walk(hours, beta, sigma, rng):
@@ -40,7 +42,10 @@ def walk(hours, beta, sigma, rng):
     for k, dt in enumerate(np.diff(hours), 1):
         a = np.exp(-beta * dt)
         cross = (1 - a) ** 2 / (2 * beta**2)
-        cov = [[(dt - 2 * (1 - a) / beta + (1 - a * a) / (2 * beta)) / beta**2, cross], [cross, (1 - a * a) / (2 * beta)]]
+        cov = [
+            [(dt - 2 * (1 - a) / beta + (1 - a * a) / (2 * beta)) / beta**2, cross],
+            [cross, (1 - a * a) / (2 * beta)],
+        ]
         noise = sigma * np.linalg.cholesky(cov) @ rng.normal(size=(2, 2))
         xy[k], velocity = xy[k - 1] + velocity * (1 - a) / beta + noise[0], a * velocity + noise[1]
     return xy
@@ -67,7 +72,7 @@ def paint(path, classify, half=3000, cell=20, legend=LEGEND):
     """Write a square map round ORIGIN whose classes are classify(x, y) at the cell centres, and open it."""
     centres = np.arange(-half, half, cell) + cell / 2
     codes = np.broadcast_to(classify(*np.meshgrid(centres, centres[::-1])), (len(centres),) * 2).astype(np.uint8)
-    place = from_origin(ORIGIN[0] - half, ORIGIN[1] + half, cell, cell)
+    place = Affine(cell, 0, ORIGIN[0] - half, 0, -cell, ORIGIN[1] + half)
     with rasterio.open(path, "w", "GTiff", *codes.shape, 1, CRS, place, "uint8", nodata=0, compress="deflate") as out:
         out.write(codes, 1)
     return movetrail.read_landcover(path, legend=legend)

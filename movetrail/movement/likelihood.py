@@ -15,8 +15,8 @@ from scipy.optimize import minimize
 from movetrail.movement.ctcrw import CTCRW, DIFFUSE, displacement_variance
 from movetrail.movement.kalman import Series, log_likelihood
 
-# The gain in log likelihood that tells a finite beta from Brownian motion: a one-sided test at 5%.
-_LEAST_GAIN = 1.35
+# The gain in log likelihood that tells a finite beta from Brownian motion: with less, the 95% interval has no end.
+_LEAST_GAIN = 1.92
 # In the Brownian limit, beta is this many times the rate of fixes. That changes the spread of a step by 0.05%.
 _BROWNIAN_RATIO = 1000.0
 

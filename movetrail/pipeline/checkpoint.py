@@ -1,8 +1,8 @@
 """A folder of finished units of work, each under a hash of all that it was made from."""
 
+import contextlib
 import dataclasses
 import hashlib
-import os
 import shutil
 import time
 import zipfile
@@ -15,26 +15,29 @@ import numpy as np
 from movetrail.files import SCRATCH_PREFIX, PathLike, atomic_path
 from movetrail.pipeline.settings import resolve_seed
 
+_SEED = "movetrail-seed.txt"
 _ABANDONED = 3600.0  # seconds after which a half-written file cannot be another run's
 
 
 class Checkpoint:
     def __init__(self, folder: PathLike) -> None:
         self.folder = Path(folder).expanduser()
-        for leftover in self.folder.glob(SCRATCH_PREFIX + "*"):
-            if time.time() - os.path.getmtime(leftover) > _ABANDONED:
-                shutil.rmtree(leftover, ignore_errors=True)
 
     def seed(self, given: int | None) -> int:
         """Return the seed to use. A run with none takes that of the last run here, or it could resume nothing."""
-        path = self.folder / "movetrail-seed.txt"
         try:
-            seed = resolve_seed(int(path.read_text()) if given is None else given)
+            return resolve_seed(int((self.folder / _SEED).read_text()) if given is None else given)
         except (OSError, ValueError):
-            seed = resolve_seed(given)
-        with atomic_path(path) as scratch:
+            return resolve_seed(given)
+
+    def open(self, seed: int) -> None:
+        """Make the folder and note the seed, which also shows that it can be written to."""
+        with atomic_path(self.folder / _SEED) as scratch:
             scratch.write_text(f"{seed}\n")
-        return seed
+        for leftover in self.folder.glob(SCRATCH_PREFIX + "*"):
+            with contextlib.suppress(OSError):
+                if time.time() - leftover.stat().st_mtime > _ABANDONED:
+                    shutil.rmtree(leftover)
 
     def load(self, key: str, kind: Any) -> Any:
         """Return a stored named tuple of arrays, or None if it is missing or fails its checksum."""

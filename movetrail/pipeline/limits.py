@@ -1,5 +1,6 @@
 """Refusing at once a run that could not end well. The limits lie well above real studies."""
 
+import os
 import shutil
 from pathlib import Path
 
@@ -54,7 +55,7 @@ def check_size(segments: list[Segment], schedule: Schedule, checkpoint: Path | N
             f"The paths would take {_bytes(size)} of memory, over the limit of {_bytes(MOST_BYTES_IN_MEMORY)}. "
             f"Give a folder as checkpoint=, so that they stay on disk, or {smaller}."
         )
-    if checkpoint is not None and size > (free := shutil.disk_usage(checkpoint).free):
+    if checkpoint is not None and size > (free := _free_space(checkpoint)):
         raise InputError(
             f"The paths need {_bytes(size)}, and the disk of {checkpoint} has only {_bytes(free)} free. "
             f"Make room, choose another folder, {smaller}."
@@ -70,6 +71,11 @@ def check_window(animal: str, bounds: Bounds, cell: float) -> None:
             f"{width * height / cell**2:.2g} cells of {describe_length(cell)} and over the limit of {MOST_CELLS:.0e}. "
             "Read the map with a coarser resolution=, or smooth a shorter part of the track."
         )
+
+
+def _free_space(folder: Path) -> int:
+    folder = folder.absolute()
+    return shutil.disk_usage(next(one for one in (folder, *folder.parents) if os.path.exists(one))).free
 
 
 def _too_many_points(points: float, limit: float, where: str, cure: str) -> str:

@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,7 +60,7 @@ class Scene:
     def __len__(self) -> int:
         return len(self.grid.time)
 
-    @property
+    @cached_property
     def knots(self) -> np.ndarray:
         """The points that have a fix. They bound the intervals."""
         return np.unique(self.grid.at)

@@ -81,6 +81,8 @@ def smooth(
         limits.check_size(segments, schedule, folder)
         wanted = _with_points(segments)
         weighting = weighting.settled(study, timing, seed) if weighting else None
+        if saved is not None:
+            saved.open(seed)
         job = Job(weighting.land(study) if weighting else None, schedule, seed, on_conflict, runner)
 
         firsts = np.cumsum([0, *(int(segment.size()[1]) for segment in wanted)]).tolist()

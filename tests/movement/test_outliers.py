@@ -46,7 +46,9 @@ def test_clean_gaussian_fixes_are_all_but_untouched(beta, sd):
 
 
 @pytest.mark.parametrize("together", [True, False])
-@pytest.mark.parametrize("run", [slice(0, 1), slice(0, 3), slice(1, 2), slice(200, 202), slice(200, 208), slice(498, 500)])
+@pytest.mark.parametrize(
+    "run", [slice(0, 1), slice(0, 3), slice(1, 2), slice(200, 202), slice(200, 208), slice(498, 500)]
+)
 def test_runs_of_bad_fixes_are_marked_wherever_they_fall(run, together):
     hours, xy = noisy_walk(500, 6)
     dirty = xy.copy()
