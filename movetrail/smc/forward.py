@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from movetrail.smc.compiling import as_int, inlined, kernel, routine
-from movetrail.smc.lanes import WIDTH, convert, full, load, padded, positions, store, where
+from movetrail.smc.lanes import WIDTH, bits, convert, full, load, padded, positions, store, trailing_zeros, where
 from movetrail.smc.model import Target
 from movetrail.smc.potentials import call_batch
 from movetrail.smc.random import fill_normal, normal_buffer, uniform
@@ -144,11 +144,18 @@ def _inherit(dims: Dimension, cloud: Cloud, k: int) -> None:
     work = cloud.work
     for at in range(0, len(cloud.lookahead), WIDTH):
         store(work, (3, 0, at), load(cloud.lookahead, at))
-    for n in range(np.uint64(cloud.size)):
-        parent = cloud.ancestors[k, n]
-        cloud.lookahead[n] = work[3, 0, parent]
         for i in range(len(dims)):
-            work[0, i, n] = cloud.state[k - 1, i, parent]
+            store(work, (0, i, at), load(cloud.state, (k - 1, i, at)))
+    for at in range(0, len(cloud.lookahead), WIDTH):
+        others = convert(load(cloud.ancestors, (k, at)), np.int64) != positions() + at
+        replaced = bits(others & (positions() < cloud.size - at))
+        while replaced:
+            n = np.uint64(at + trailing_zeros(replaced))
+            replaced &= replaced - 1
+            parent = cloud.ancestors[k, n]
+            cloud.lookahead[n] = work[3, 0, parent]
+            for i in range(len(dims)):
+                work[0, i, n] = cloud.state[k - 1, i, parent]
 
 
 @kernel

@@ -206,14 +206,14 @@ def trailing_zeros(typing: Any, value: Any) -> Any:
 
 @intrinsic
 def convert(typing: Any, lanes: Any, dtype: Any) -> Any:
-    """Convert to another NumPy type. Floats are cut towards zero, and integers may only widen."""
+    """Convert to another NumPy type. Floats are cut towards zero."""
     source, target = lanes.dtype, dtype.instance_type
     if isinstance(source, types.Float):
         name = "fpext" if isinstance(target, types.Float) else "fptosi"
     elif isinstance(target, types.Float):
         name = "sitofp" if source.signed else "uitofp"
     else:
-        name = "sext" if source.signed else "zext"
+        name = "trunc" if target.bitwidth < source.bitwidth else "sext" if source.signed else "zext"
     kind = LanesType(target, lanes.count)
     return kind(lanes, dtype), lambda context, builder, _, values: getattr(builder, name)(
         values[0], context.get_value_type(kind)
@@ -227,6 +227,22 @@ def view(typing: Any, lanes: Any, dtype: Any) -> Any:
     return kind(lanes, dtype), lambda context, builder, _, values: builder.bitcast(
         values[0], context.get_value_type(kind)
     )
+
+
+@intrinsic
+def running_total(typing: Any, lanes: Any) -> Any:
+    """Return in each lane the sum of the lanes up to it."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value, shift = values[0], 1
+        while shift < lanes.count:
+            earlier = [lane - shift if lane >= shift else lanes.count for lane in range(lanes.count)]
+            order = ir.Constant(ir.VectorType(_INT32, lanes.count), earlier)
+            value = builder.fadd(value, builder.shuffle_vector(value, ir.Constant(value.type, None), order))
+            shift *= 2
+        return value
+
+    return lanes(lanes), emit
 
 
 def _elementwise(name: str) -> Any:
@@ -255,6 +271,7 @@ def _reduction(name: str, combine: Callable[[Any, Any, Any], Any]) -> Any:
 
 sqrt = _elementwise("sqrt")
 floor = _elementwise("floor")
+ceil = _elementwise("ceil")
 absolute = _elementwise("fabs")
 total = _reduction("total", lambda builder, a, b: builder.fadd(a, b))
 largest = _reduction("largest", lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))

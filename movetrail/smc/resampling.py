@@ -14,11 +14,29 @@ from numpy.typing import ArrayLike
 
 from movetrail.smc.arguments import whole_number
 from movetrail.smc.compiling import as_int, inlined, kernel, routine
-from movetrail.smc.lanes import WIDTH, Lanes, bits, full, largest, load, padded, positions, store, total, view, where
+from movetrail.smc.lanes import (
+    WIDTH,
+    Lanes,
+    bits,
+    ceil,
+    convert,
+    full,
+    largest,
+    load,
+    padded,
+    positions,
+    running_total,
+    store,
+    total,
+    trailing_zeros,
+    view,
+    where,
+)
 from movetrail.smc.random import Seed, new_stream, uniform
 
 SCHEMES = ("systematic", "killing", "multinomial")
 SYSTEMATIC, KILLING, MULTINOMIAL = range(3)
+_UNIT = 2.0**-32
 
 
 class Scratch(NamedTuple):
@@ -26,14 +44,14 @@ class Scratch(NamedTuple):
 
     weight: np.ndarray
     """Weights, scaled so that the largest is 1."""
-    cumulative: np.ndarray
-    order: np.ndarray
-    offspring: np.ndarray
+    sums: np.ndarray
+    vacant: np.ndarray
+    fertile: np.ndarray
 
 
 def new_scratch(particles: int) -> Scratch:
     width = padded(particles)
-    return Scratch(np.zeros(width), np.zeros(width), np.zeros(2 * width + 2, np.uint32), np.zeros(width, np.uint32))
+    return Scratch(np.zeros(width), np.zeros(width), np.zeros(width, np.uint32), np.zeros(width, np.uint32))
 
 
 def scheme_number(name: str) -> int:
@@ -65,17 +83,22 @@ def resample(
     rng = np.random.default_rng(seed)
     scratch = new_scratch(count)
     scratch.weight[:count] = values / values.max()
-    ancestors, slots = np.empty((draws, count), np.uint32), np.empty(draws, np.int64)
-    _resample_often(scheme_number(resampling), scratch, reference, ancestors, slots, new_stream(rng))
+    ancestors, slots = np.empty((draws, padded(count)), np.uint32), np.empty(draws, np.int64)
+    _resample_often(scheme_number(resampling), scratch, count, reference, ancestors, slots, new_stream(rng))
     shifts = rng.integers(count, size=draws) if parent is None else slots - index
     return np.take_along_axis(ancestors, (np.arange(count) + shifts[:, None]) % count, axis=1).astype(np.intp)
 
 
 @kernel
 def _resample_often(
-    scheme: int, scratch: Scratch, reference: int, ancestors: np.ndarray, slots: np.ndarray, stream: np.ndarray
+    scheme: int,
+    scratch: Scratch,
+    count: int,
+    reference: int,
+    ancestors: np.ndarray,
+    slots: np.ndarray,
+    stream: np.ndarray,
 ) -> None:
-    count = ancestors.shape[1]
     weight_sum = 0.0
     for i in range(count):
         weight_sum += scratch.weight[i]
@@ -160,87 +183,72 @@ def draw_ancestors(
 
     # Particles lie along [0, N), those of mass N w <= 1 first, and have a child at each point offset + integer.
     # Given that the reference has a child, that child's point is uniform in the reference's stretch.
-    weight, scale = scratch.weight, count / weight_sum
-    own = weight[np.uint64(max(reference, 0))] * scale
+    # Masses are rounded up to whole units, so that every sum below is exact: a weight of 0 never has a child,
+    # and the reference always has one. The stretches then overrun N by a few units, where no child is needed.
+    weight, scale = scratch.weight, count / weight_sum * ((1 + 1e-12) / _UNIT)
+    own = max(np.ceil(weight[np.uint64(max(reference, 0))] * scale), 1.0)
     deficits, drifts = full(0.0), full(0.0)
     for at in range(0, len(weight), WIDTH):
-        excess = where(positions() < count - at, load(weight, at) * scale - 1.0, 0.0)
+        units = where(positions() == reference - at, own, ceil(load(weight, at) * scale))
+        excess = where(positions() < count - at, units * _UNIT - 1.0, 0.0)
+        store(scratch.sums, at, excess)
         low, earlier = excess <= 0.0, positions() < reference - at
         deficits -= where(low, excess, 0.0)
-        drifts += where((low & earlier) if own <= 1.0 else (low | earlier), excess, 0.0)
-    within = uniform(stream)
-    point = within if reference < 0 else total(drifts) + within * own
+        drifts += where((low & earlier) if own * _UNIT <= 1.0 else (low | earlier), excess, 0.0)
+    within, deficit = uniform(stream), total(deficits)
+    point = np.floor(within / _UNIT) * _UNIT if reference < 0 else total(drifts) + np.floor(within * own) * _UNIT
     offset = point - np.floor(point)
-    if offset + total(deficits) < 1.0:
+    if offset + deficit < 1.0:
         return False, reference
-    return True, _systematic(scratch, count, scale, offset, reference, ancestors, row, stream)
+    return True, _systematic(scratch, count, offset, deficit, reference, ancestors, row, stream)
 
 
 @inlined
 def _systematic(
     scratch: Scratch,
     count: int,
-    scale: float,
     offset: float,
+    deficit: float,
     reference: int,
     ancestors: np.ndarray,
     row: int,
     stream: np.ndarray,
 ) -> int:
     """Count the children in mean partition order, and move the spare ones into the slots of the childless."""
-    weight, order, offspring = scratch.weight, scratch.order, scratch.offspring
-    one, size = np.uint64(1), np.uint64(count)
-    lows, highs = np.uint64(0), size + one
-    for i in range(size):
-        order[lows], order[highs] = i, i
-        low = np.uint64(weight[i] * scale <= 1.0)
-        lows, highs = lows + low, highs + one - low
+    sums, vacant, fertile = scratch.sums, scratch.vacant, scratch.fertile
+    lows, highs, vacancies, parents = -offset, -offset - deficit, 0, 0
+    for at in range(0, len(sums), WIDTH):
+        excess = load(sums, at)
+        low = excess <= 0.0
+        below, above = where(low, excess, 0.0), where(low, 0.0, excess)
+        end = where(low, lows + running_total(below), highs + running_total(above))
+        spare = ceil(end) - ceil(end - excess)
+        lows, highs = lows + total(below), highs + total(above)
+        store(sums, at, spare)
+        store(ancestors, (row, at), convert(positions() + at, np.uint32))
+        vacancies, parents = _note(spare < 0.0, at, vacant, vacancies), _note(spare > 0.0, at, fertile, parents)
 
-    reach, placed, last = 1.0 - offset, 0, 0
-    for rank in range(size):
-        i = order[rank if rank < lows else rank - lows + size + one]
-        reach += weight[i] * scale
-        passed = min(as_int(reach), count) if weight[i] > 0.0 else placed
-        last = i if weight[i] > 0.0 else last
-        offspring[i], placed = passed - placed, passed
-    offspring[last] += count - placed
-
-    if reference >= 0 and offspring[reference] == 0:
-        _rescue(scratch, count, as_int(lows), scale, offset, reference)
-
-    vacant, fertile = np.uint64(0), size + one
-    for i in range(size):
-        ancestors[row, i], order[vacant], order[fertile] = i, i, i
-        vacant += np.uint64(offspring[i] == 0)
-        fertile += np.uint64(offspring[i] > 1)
-    slot, filled = reference, np.uint64(0)
-    for rank in range(size + one, fertile):
-        i = order[rank]
-        chosen = as_int(uniform(stream) * offspring[i]) if i == reference else 0
-        for copy in range(1, offspring[i]):
-            ancestors[row, order[filled]] = i
-            slot = as_int(order[filled]) if copy == chosen else slot
-            filled += one
+    slot, filled = reference, 0
+    for rank in range(parents):
+        i = fertile[rank]
+        copies = min(as_int(sums[i]), vacancies - filled)
+        chosen = as_int(uniform(stream) * (copies + 1)) if i == reference else copies
+        for copy in range(copies):
+            place = vacant[np.uint64(filled + copy)]
+            ancestors[row, place] = i
+            slot = as_int(place) if copy == chosen else slot
+        filled += copies
     return slot
 
 
-@routine
-def _rescue(scratch: Scratch, count: int, lows: int, scale: float, offset: float, reference: int) -> None:
-    """Give the reference back its child, where its stretch was so short that rounding gave that to a neighbour."""
-    order, offspring = scratch.order, scratch.offspring
-    for rank in range(lows, count):
-        order[rank] = order[rank - lows + count + 1]
-    rank, start, placed = 0, 0.0, 0
-    while order[rank] != reference:
-        start += scratch.weight[order[rank]] * scale
-        placed += offspring[order[rank]]
-        rank += 1
-    # The reference's point has round(start - offset) others before it. If more were placed, it went backwards.
-    turn = count - 1 if placed > start - offset + 0.5 else 1
-    while offspring[order[rank]] == 0:
-        rank = (rank + turn) % count
-    offspring[order[rank]] -= 1
-    offspring[reference] = 1
+@inlined
+def _note(mask: Lanes, at: int, slots: np.ndarray, count: int) -> int:
+    """Add the slots that are set in `mask` to a list of `count`, and return its new length."""
+    remaining = bits(mask)
+    while remaining:
+        slots[np.uint64(count)] = at + trailing_zeros(remaining)
+        remaining, count = remaining & (remaining - 1), count + 1
+    return count
 
 
 @routine
@@ -254,7 +262,7 @@ def _independent(
     stream: np.ndarray,
 ) -> int:
     """Draw each ancestor on its own. Under killing, a particle first stays with probability weight / largest."""
-    weight, cumulative = scratch.weight, scratch.cumulative
+    weight, cumulative = scratch.weight, scratch.sums
     running = 0.0
     for i in range(count):
         running += weight[i]
