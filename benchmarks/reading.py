@@ -1,4 +1,4 @@
-"""Time the reading of a million fixes of 200 animals: python benchmarks/reading.py [ROWS]"""
+"""Time the reading of a million fixes of 200 animals: python -m benchmarks.reading [ROWS]"""
 
 import resource
 import sys

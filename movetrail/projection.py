@@ -65,7 +65,8 @@ def working_crs(lonlat: np.ndarray, candidates: Iterable[CRS | None]) -> CRS:
     lon, lat = np.radians(lonlat).T
     x, y, z = np.median([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=1)
     lon_0, lat_0 = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]).round(1)
-    return CRS.from_dict({"proj": "laea", "lat_0": lat_0, "lon_0": lon_0, "datum": "WGS84", "units": "m"})
+    local = CRS.from_dict({"proj": "laea", "lat_0": lat_0, "lon_0": lon_0, "datum": "WGS84", "units": "m"})
+    return CRS.from_json_dict(local.to_json_dict() | {"name": f"Equal-area at latitude {lat_0}, longitude {lon_0}"})
 
 
 def describe_crs(crs: CRS) -> str:

@@ -34,7 +34,7 @@ class Fit:
         lines += [f"  {name}: {describe_movement(row)}" for name, row in self.table.head(_MOST_LISTED).iterrows()]
         if len(self.table) > _MOST_LISTED:
             lines.append(f"  and {len(self.table) - _MOST_LISTED} more in .table")
-        return "\n".join([*lines, *self.notes])
+        return "\n".join([*lines, *(f"- {note}" for note in self.notes)])
 
     def plot(self, *, animal: str | None = None, ax: list[Axes] | None = None) -> np.ndarray:
         """Plot the residuals of one animal or all: over time, against the normal, and their autocorrelation.

@@ -84,7 +84,7 @@ def screen(fixes: Observations, model: CTCRW) -> Screening:
 
 
 def _least_suspect(distances: np.ndarray) -> float:
-    """Return the squared distance up to which fixes are left alone: all that chance explains, if the tail is Gaussian."""
+    """Return the squared distance up to which fixes are left alone. With a Gaussian tail, that is all of them."""
     expected = 0.01 * len(distances)
     heavy = np.sum(distances > -2 * math.log(0.01)) > expected + 3 * math.sqrt(expected) + 1
     return 0.0 if heavy else 2 * math.log(20 * len(distances))

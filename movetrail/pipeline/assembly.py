@@ -26,6 +26,8 @@ from movetrail.terrain.window import Window
 from movetrail.units import counted, describe_duration, to_utc
 from movetrail.version import __version__
 
+_MOST_CELLS_FOR_LOOKS = 60e6
+
 
 @dataclass(frozen=True)
 class Drawn:
@@ -133,7 +135,7 @@ def _grid_notes(study: Study, timing: Timing, data: xr.Dataset) -> list[str]:
         missing = len(np.setdiff1d(timing.times, data["time"].values.view(np.int64)))
         if missing:
             notes.append(
-                f"{missing:,} of the times asked for lie before or after the fixes, or in a long gap, and have no position."
+                f"{missing:,} of the times asked for lie outside the fixes or in a long gap, and have no position."
             )
     absent = sorted(set(study.fitted.movements) - set(data["animal"].values))
     if absent:
@@ -184,7 +186,11 @@ def _maps(land: Land, drawn: Drawn) -> Maps:
     covered, packed = extent(land.cover, land.crs), _PackedWindows()
     for animal, points in corners.items():
         low, high = np.min(points, axis=0), np.max(points, axis=0)
-        margin = 0.1 * (high - low).max() + 2 * land.cell
+        # Room round the paths for a map, which is wider than a narrow track.
+        size = high - low
+        margin = 0.15 * size.max() + np.maximum(size.max() * np.array([1.2, 0.7]) - size, 0) / 2 + 2 * land.cell
+        if np.prod(size + 2 * margin) > _MOST_CELLS_FOR_LOOKS * land.cell**2:
+            margin = 0.05 * size + 2 * land.cell
         low, high = low - margin, high + margin
         if covered is not None:
             low = np.maximum(low, np.minimum(covered[:2], high - land.cell))

@@ -109,9 +109,8 @@ def _screening_notes(movements: dict[str, Movement]) -> list[str]:
     parts = []
     if wild:
         where = _few(f"{count:,} of {name}" for name, count in wild.items())
-        parts.append(
-            f'{counted(sum(wild.values()), "wild fix was", "wild fixes were")} marked "outlier" and left out ({where}).'
-        )
+        some = counted(sum(wild.values()), "wild fix was", "wild fixes were")
+        parts.append(f'{some} marked "outlier" and left out ({where}).')
     if doubtful:
         parts.append(f"{counted(doubtful, 'doubtful fix was', 'doubtful fixes were')} given a wider error than stated.")
     return [" ".join(parts)] if parts else []
@@ -126,8 +125,9 @@ def _jump_notes(movements: dict[str, Movement]) -> list[str]:
         if any(one.breaks[at] for one, at in jumps)
         else 'Such jumps distort the fit, which outliers="auto" would prevent.'
     )
+    listed = _few(_describe_jump(*one) for one in jumps)
     note = (
-        f"Some steps are out of all proportion to the rest of their track: {_few(_describe_jump(*one) for one in jumps)}. "
+        f"Some steps are out of all proportion to the rest of their track: {listed}. "
         f"{outcome} If the tag was not on the animal all the time, as in a factory test, the fixes from that time "
         "still bias the fit: cut them with deployments=, or with start= and end=."
     )

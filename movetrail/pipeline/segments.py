@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -169,7 +170,7 @@ class _Tally:
     def __init__(self, keep: Callable[[range, np.ndarray], None], schedule: Schedule) -> None:
         self._keep, self._schedule = keep, schedule
         self._corners: dict[int, np.ndarray] = {}
-        self._hours: dict[int, np.ndarray] = {}
+        self._hours: dict[int, Any] = {}
 
     def add(self, scene: Scene, number: int, draws: np.ndarray) -> None:
         if not draws.size:

@@ -50,7 +50,7 @@ def site(segment: Segment, land: Land) -> tuple[Scene, np.ndarray]:
         width = max(needed[2] - needed[0], needed[3] - needed[1])
         if width > 5000 * land.cell:
             raise InputError(
-                f"There is no passable ground anywhere near some fixes of {scene.animal}. Check preference= and legend=."
+                f"No passable ground lies anywhere near some fixes of {scene.animal}. Check preference= and legend=."
             )
         needed = (needed[0] - width, needed[1] - width, needed[2] + width, needed[3] + width)
 

@@ -80,7 +80,7 @@ def smooth(
         segments = [part for one in study.fitted.movements.values() for part in split(one, timing, study.cell)]
         limits.check_size(segments, schedule, folder)
         wanted = _with_points(segments)
-        weighting = weighting.settled(study, timing, seed) if weighting else None
+        weighting = weighting.settled(study, timing, seed, workers) if weighting else None
         if saved is not None:
             saved.open(seed)
         job = Job(weighting.land(study) if weighting else None, schedule, seed, on_conflict, runner)
@@ -91,8 +91,8 @@ def smooth(
         outcomes = runner.each(
             lambda n: sample_segment(wanted[n], job, partial(store.write, firsts[n])), range(len(wanted))
         )
-        drawn = Drawn(segments, wanted, outcomes, store.axis(0), store.axis(1))
-        return assemble(study, weighting, timing, job, drawn, outliers)
+    drawn = Drawn(segments, wanted, outcomes, store.axis(0), store.axis(1))
+    return assemble(study, weighting, timing, job, drawn, outliers)
 
 
 def _with_points(segments: list[Segment]) -> list[Segment]:

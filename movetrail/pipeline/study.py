@@ -63,7 +63,8 @@ def read_inputs(track: Any, landcover: Any) -> Inputs:
 
 def open_study(inputs: Inputs, *, model: Fit | CTCRW | None, outliers: str, weights: np.ndarray | None) -> Study:
     """Check that track and map belong together, and fit. `weights` are those of the map's classes."""
-    fixes, notes, cell = inputs.fixes, [], None
+    notes: list[str] = []
+    fixes, cell = inputs.fixes, None
     if inputs.landcover is not None and weights is not None:
         fixes, notes = _animals_that_suit(inputs, inputs.landcover, weights)
     fitted = fit_animals(fixes, model=model, estimate_error=False, outliers=outliers)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from movetrail.errors import InputError
+from movetrail.pipeline.estimation import estimate_for_study
 from movetrail.pipeline.grid import Timing
 from movetrail.pipeline.siting import Land
 from movetrail.pipeline.study import Inputs, Study
@@ -27,16 +28,13 @@ class Weighting:
     def weights(self) -> np.ndarray:
         return class_weights(self.preference, self.cover.legend)
 
-    def settled(self, study: Study, timing: Timing, seed: int) -> "Weighting":
+    def settled(self, study: Study, timing: Timing, seed: int, workers: int | None) -> "Weighting":
         """Estimate the weights, if that is what was asked for."""
         if self.origin != "estimate":
             return self
-        from movetrail.pipeline.estimation import estimate_for_study
-
-        return replace(
-            self,
-            preference=estimate_for_study(study, barriers=("water",), per=pd.Timedelta("1h"), timing=timing, seed=seed),
-        )
+        hour = pd.Timedelta("1h")
+        learnt = estimate_for_study(study, barriers=("water",), per=hour, timing=timing, seed=seed, workers=workers)
+        return replace(self, preference=learnt)
 
     def land(self, study: Study) -> Land:
         assert study.cell is not None

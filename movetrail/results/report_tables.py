@@ -50,7 +50,8 @@ def animals_table() -> Table:
     return Table(
         "Range and distance",
         "Areas are of the most used ground that holds 50% and 95% of the time tracked: they are not home ranges. "
-        "Brackets give 95% intervals. Time in gaps is left out. Where distance and speed are marked as short, "
+        "Brackets give 95% intervals, which leave out the uncertainty of the fitted movement and so are too narrow. "
+        "Time in gaps is left out. Where distance and speed are marked as short, "
         "the steps are too long to show all the turns.",
         ["Animal", "Fixes used", "Time drawn", "In gaps", "50% area (km²)", "95% area (km²)", "Distance (km)",
          "Speed (m/h)"],

@@ -65,6 +65,8 @@ def summarise(ensemble: Ensemble) -> Summary:
     (findings if trusted else cautions).append(verdict)
     given = "the movement model" + ("" if ensemble.preference is None else " and the habitat weights")
     findings.append(f"Uncertainty intervals are conditional on {given}, taken here as known.")
+    if has_lines(ensemble) and not ensemble.fit.table["brownian"].all():
+        findings[-1] += " That makes those of distance and speed too narrow."
     return Summary(_headline(ensemble), tuple(ensemble.notes), tuple(findings), tuple(cautions))
 
 

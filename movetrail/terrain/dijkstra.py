@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from movetrail.smc.compiling import inlined, kernel
+from movetrail.smc.compiling import as_int, inlined, kernel
 from movetrail.terrain.ground import BARRIER, touches
 
 MOVES = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, 1), (-1, -1))
@@ -82,7 +82,7 @@ def _dijkstra(price: np.ndarray, cost: np.ndarray, came_by: np.ndarray, heap: np
 
 @inlined
 def _entry(cost: float, cell: int) -> int:
-    return np.int64(np.float32(cost).view(np.int32)) << 32 | cell
+    return as_int(np.float32(cost).view(np.int32)) << 32 | cell
 
 
 @inlined

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from movetrail.errors import InputError
-from movetrail.smc.compiling import inlined, kernel, routine
+from movetrail.smc.compiling import as_int, inlined, kernel, routine
 from movetrail.terrain.window import Window
 
 BARRIER = 0
@@ -66,19 +66,19 @@ def _measure_distances(cells: np.ndarray) -> None:
             cells[row, column] |= 0xFF00 if not edge else 0x0800
     for way in (1, -1):
         for r in range(1, rows - 1):
-            row = np.uint64(r if way > 0 else rows - 1 - r)
-            passed = np.uint64(np.int64(row) - way)
+            line = np.uint64(r if way > 0 else rows - 1 - r)
+            passed = np.uint64(np.int64(line) - way)
             for c in range(1, columns - 1):
                 column = c if way > 0 else columns - 1 - c
-                cell = np.int64(cells[row, np.uint64(column)])
+                cell = np.int64(cells[line, np.uint64(column)])
                 distance = min(
                     cell >> 8,
                     _distance_through(cells[passed, np.uint64(column - 1)], cell),
                     _distance_through(cells[passed, np.uint64(column)], cell),
                     _distance_through(cells[passed, np.uint64(column + 1)], cell),
-                    _distance_through(cells[row, np.uint64(column - way)], cell),
+                    _distance_through(cells[line, np.uint64(column - way)], cell),
                 )
-                cells[row, np.uint64(column)] = distance << 8 | cell & 255
+                cells[line, np.uint64(column)] = distance << 8 | cell & 255
 
 
 @inlined
@@ -97,7 +97,7 @@ def to_cells(ground: Ground, x: float, y: float) -> tuple[float, float]:
 
 @inlined
 def cell_at(cells: np.ndarray, column: float, row: float) -> int:
-    return np.int64(cells[np.uint64(np.int64(row)), np.uint64(np.int64(column))])
+    return as_int(cells[np.uint64(np.int64(row)), np.uint64(np.int64(column))])
 
 
 @routine

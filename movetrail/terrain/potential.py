@@ -10,9 +10,22 @@ import numba
 import numpy as np
 
 from movetrail.smc.compiling import cached, inlined
-from movetrail.smc.lanes import WIDTH, Lanes, absolute, bits, convert, floor, gather, load, store, trailing_zeros, where
+from movetrail.smc.lanes import (
+    WIDTH,
+    Lanes,
+    absolute,
+    bits,
+    convert,
+    floor,
+    gather,
+    load,
+    positions,
+    store,
+    trailing_zeros,
+    where,
+)
 from movetrail.smc.potentials import BATCH_SIGNATURE, Potential, unpacker
-from movetrail.terrain.ground import BARRIER, Ground, cell_at, to_cells, touches
+from movetrail.terrain.ground import BARRIER, Ground, to_cells, touches
 
 
 class Terrain(NamedTuple):
@@ -35,37 +48,43 @@ _unpack = unpacker(
 
 
 @inlined
-def _whole(values: Lanes, count: int) -> Lanes:
-    """Return the whole column or row, kept within the window."""
-    return floor(where(values > 0.0, where(values < count - 1.0, values, count - 1.0), 0.0))
+def _locate(ground: Ground, states: Any, at: int, width: int) -> tuple[Lanes, Lanes]:
+    """Return the whole columns and rows of eight states, kept within the window."""
+    rows, columns = ground.cells.shape
+    column = floor((load(states, at) - ground.west) * ground.columns_per_metre)
+    row = floor((ground.north - load(states, width + at)) * ground.rows_per_metre)
+    column, row = where(column < columns - 1.0, column, columns - 1.0), where(row < rows - 1.0, row, rows - 1.0)
+    return where(column > 0.0, column, 0.0), where(row > 0.0, row, 0.0)
+
+
+@inlined
+def _cells(ground: Ground, column: Lanes, row: Lanes) -> Lanes:
+    return convert(gather(ground.cells, convert(row * ground.cells.shape[1] + column, np.int32)), np.int32)
 
 
 def _log_g(k: int, count: int, d: int, width: int, previous: Any, current: Any, out: Any, packed: Any) -> None:
     ground, share, cost, slope = _unpack(packed)
-    rows, columns = ground.cells.shape
     for at in range(0, count, WIDTH):
-        column = _whole((load(current, at) - ground.west) * ground.columns_per_metre, columns)
-        row = _whole((ground.north - load(current, width + at)) * ground.rows_per_metre, rows)
-        cell = convert(gather(ground.cells, convert(row * columns + column, np.int32)), np.int32)
-        level = cell & 255
-        store(out, at, gather(ground.log_weight, level) * share[k])
+        column, row = _locate(ground, current, at, width)
+        cell = _cells(ground, column, row)
+        passable, room = cell & 255 != BARRIER, convert(cell >> 8, np.float64)
+        value = gather(ground.log_weight, cell & 255) * share[k]
+        store(out, at, where(passable, value, value - cost[k] * (1.0 + slope * room)))
 
         # Nearly every step is shorter than the distance to the nearest barrier, and needs no closer look.
-        across = absolute(floor((load(previous, at) - ground.west) * ground.columns_per_metre) - column)
-        down = absolute(floor((ground.north - load(previous, width + at)) * ground.rows_per_metre) - row)
-        room = convert(cell >> 8, np.float64)
-        doubtful = ~bits((level != BARRIER) & (across < room) & (down < room)) & ((1 << min(count - at, WIDTH)) - 1)
+        from_column, from_row = _locate(ground, previous, at, width)
+        across, down = absolute(from_column - column), absolute(from_row - row)
+        length = where(across > down, across, down)
+        doubtful = bits(passable & (length >= room) & (positions() < count - at))
+        if doubtful:  # Most of the rest lie within the clear squares round their two ends.
+            start = _cells(ground, from_column, from_row)
+            doubtful &= bits((start & 255 == BARRIER) | (length + 3.0 > room + convert(start >> 8, np.float64)))
         while doubtful:
             n = at + trailing_zeros(doubtful)
             doubtful &= doubtful - 1
-            start, end = (
-                to_cells(ground, previous[n], previous[width + n]),
-                to_cells(ground, current[n], current[width + n]),
-            )
-            reached = cell_at(ground.cells, end[0], end[1])
-            if reached & 255 == BARRIER:
-                out[n] -= cost[k] * (1.0 + slope * (reached >> 8))
-            elif touches(ground.cells, start[0], start[1], end[0], end[1]):
+            x, y = to_cells(ground, previous[n], previous[width + n])
+            to_x, to_y = to_cells(ground, current[n], current[width + n])
+            if touches(ground.cells, x, y, to_x, to_y):
                 out[n] -= cost[k]
 
 

@@ -60,7 +60,7 @@ class Corridor:
         return Box(int(top), int(left), int(bottom), int(right))
 
     def squares(self, box: Box, points: np.ndarray, reach: np.ndarray, centres: np.ndarray | None = None) -> np.ndarray:
-        """Return each cell's least squared distance from the points in standard deviations, or infinity past `reach`."""
+        """Return each cell's least squared distance from the points in sd, or infinity past `reach`."""
         out = np.full(box.shape, np.inf, dtype=np.float32)
         middle = (self.mean if centres is None else centres)[points] - [box.left, box.top]
         squared_distances(middle, self.cov[points], reach, out)

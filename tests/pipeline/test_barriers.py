@@ -68,7 +68,7 @@ def test_a_river_is_crossed_only_if_its_bridge_is_too_far(tmp_path, bridge, cros
     if crossing:
         with pytest.warns(movetrail.MovetrailWarning, match="1 interval has"):
             assert listed(smooth(tmp_path, water, xy)) == [("crossing", 1, 2)]
-        with pytest.raises(movetrail.InputError, match="2021-05-01 01:00:00 and 2021-05-01 02:00:00.*relax"):
+        with pytest.raises(movetrail.InputError, match=r"2021-05-01 01:00:00 and 2021-05-01 02:00:00.*relax"):
             smooth(tmp_path, water, xy, on_conflict="error")
     else:
         paths = smooth(tmp_path, water, xy, on_conflict="error")

@@ -138,7 +138,7 @@ def test_a_full_disk_gives_a_clear_message_and_the_next_run_goes_on(smooth_herd,
 
     with monkeypatch.context() as patch:
         patch.setattr(np, "savez", fill_up)
-        with pytest.raises(movetrail.InputError, match="No space left.*disk has room"):
+        with pytest.raises(movetrail.InputError, match=r"No space left.*disk has room"):
             smooth_herd(checkpoint=tmp_path)
     assert len(list(tmp_path.rglob("*.npz"))) == 4
     assert_same(smooth_herd(checkpoint=tmp_path), expected)

@@ -1,0 +1,38 @@
+"""Smooth real tracks on real maps with defaults, and check the result: python -m benchmarks.field [PAIR ...]"""
+
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import geopandas as gpd
+
+import movetrail
+from benchmarks.scenes import OUTPUT, PAIRS, SEALS, pair_folder, peak_memory, real_pair
+from tests.barriers import trespasses
+
+
+def measure(name):
+    started = time.perf_counter()
+    paths = movetrail.smooth(**real_pair(name), seed=1, progress=False)
+    seconds, memory = time.perf_counter() - started, peak_memory()
+    cell, kinds = paths.data.attrs["resolution"], paths.conflicts.kind
+    line = (
+        f"{name}: {seconds:.0f} s, {memory / 1e9:.1f} GB, {paths.data.sizes['point']:,} points, cells of {cell:g} m, "
+        f"{len(paths.diagnostics):,} intervals, {paths.diagnostics.mixed.mean():.2%} mixed, "
+        f"{(kinds == 'crossing').sum()} crossings, {(kinds == 'fix').sum()} fix conflicts, "
+        f"{(paths.fixes.status == 'outlier').sum()} outliers"
+    )
+    if name in SEALS:
+        land = gpd.read_file(next(pair_folder(name).glob("*.gpkg"))).to_crs(paths.crs)
+        line += f", {trespasses(paths, land.buffer(-cell).union_all())} paths over one cell inland"
+    paths.plot().figure.savefig(OUTPUT / f"{name}.png", dpi=130, bbox_inches="tight")
+    paths.to_html(OUTPUT / f"{name}.html")
+    return f"{line}\n{paths.fit}"
+
+
+if __name__ == "__main__":
+    OUTPUT.mkdir(exist_ok=True)
+    for pair in sys.argv[1:] or PAIRS:
+        with ProcessPoolExecutor(1, get_context("spawn")) as own_process:
+            print(own_process.submit(measure, pair).result(), flush=True)
