@@ -95,7 +95,9 @@ def test_the_estimate_is_near_the_observed_plu_up_to_the_best_block_time(pilot, 
     observed = [
         one.mean() for one in smc.sample(model, blocking=blockings, particles=8, draws=4400, keep=[0], seed=1).plu
     ]
-    estimated = [one.mean() for one in smc.estimate_plu(model, blockings, particles=8, pilot_particles=pilot, seed=1)]
+    estimated = [
+        one.mean() for one in smc.estimate_plu(model, blockings, particles=8, pilot_particles=pilot, runs=400, seed=1)
+    ]
     best = np.argmax(observed)
     assert np.argmax(estimated) == best
     np.testing.assert_allclose(estimated[: best + 1], observed[: best + 1], atol=tolerance)
