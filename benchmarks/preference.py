@@ -27,7 +27,7 @@ SCENARIOS = {
     "hourly": Scenario(),
     "4-hourly": Scenario(weights=(1, 0.8, 0.6), beta=8, sigma=800, hours=4, steps=6, error=25),
     "noisy": Scenario(error=200),
-    "no preference": Scenario(weights=(1, 1, 1)),
+    "barriers only": Scenario(weights=(1, 1, 1)),
 }
 
 
