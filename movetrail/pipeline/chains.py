@@ -2,7 +2,7 @@
 
 A long segment is swept a stretch at a time, between points that stay put for a few sweeps and are then chosen
 afresh. That is a valid Gibbs step, and it keeps the particles and the bridge tables small however long the track.
-Nothing about a sweep (its cuts, blocks, repeats or bend) depends on the path once burn-in is over.
+Nothing about a sweep (its cuts, blocks, slow places or bend) depends on the path once burn-in is over.
 """
 
 import itertools
@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from movetrail.movement.kalman import invert
-from movetrail.pipeline.scene import Scene, runs
+from movetrail.pipeline.effort import Place
+from movetrail.pipeline.scene import Scene
 from movetrail.pipeline.settings import Schedule
 from movetrail.pipeline.starts import find_start
 from movetrail.pipeline.streams import generator
@@ -66,12 +67,12 @@ def run_chain(
     seed: int,
     number: int,
     attempt: int,
-    repeats: np.ndarray,
+    places: tuple[Place, ...],
     start: np.ndarray | None,
     *,
     tick: Callable[[float], None],
 ) -> ChainResult:
-    """Burn in and draw. Each interval gets `repeats` thorough sweeps per sweep. `start` resumes an attempt."""
+    """Burn in and draw. `places` get thorough sweeps too. `start` is where the last attempt ended."""
     rng = generator(seed, scene.animal, scene.number, number, attempt)
     if start is None:
         # Chains start in pairs on opposite sides of the mean, so that R-hat can see a route that one of them misses.
@@ -79,7 +80,7 @@ def run_chain(
         draw = (scene.blind.chain.sample(1, seed=shared)[0] - scene.blind.chain.means) * (-1) ** number
         start = find_start(scene, survey.crossings, survey.route, draw, rng, tick)
     model = scene.posterior(survey.crossings)
-    chain = _Chain(scene, model, survey.clock, schedule, repeats, start.copy(), rng, new_stream(rng), tick)
+    chain = _Chain(scene, model, survey.clock, schedule, places, start.copy(), rng, new_stream(rng), tick)
     for sweeps in (schedule.burn_in // 2, schedule.burn_in - schedule.burn_in // 2):
         chain.burn_in(sweeps)
 
@@ -131,7 +132,7 @@ class _Chain:
     model: FeynmanKac
     clock: np.ndarray
     schedule: Schedule
-    repeats: np.ndarray
+    places: tuple[Place, ...]
     path: np.ndarray
     """Offsets from the blind mean as bent."""
     rng: np.random.Generator
@@ -144,10 +145,6 @@ class _Chain:
         # Long blocks last two tuned blocks or two intervals, whichever is more.
         by_interval = np.repeat(1 / np.diff(self.knots), np.diff(self.knots))
         self.slow_clock = np.concatenate([[0.0], np.cumsum(np.minimum(np.diff(self.clock), by_interval) / 2)])
-        self.slow_places = [
-            (int(self.knots[first]), int(self.knots[last]), float(self.repeats[first:last].max()))
-            for first, last in runs(self.repeats > 0, 1)
-        ]
 
     def unbent(self) -> np.ndarray:
         return self.path if self.bend is None else self.path + self.bend.shift
@@ -178,7 +175,7 @@ class _Chain:
 
     def sweep(self, first: int, last: int, sweeps: int, recorders: Sequence[Recorder]) -> None:
         whole, part = self._ordinary(first, last), self.path[first : last + 1]
-        places = [(max(start, first), min(stop, last), rate) for start, stop, rate in self.slow_places]
+        places = [(max(start, first), min(stop, last), rate) for start, stop, rate in self.places]
         extras = [(a, b, rate, self.rng.random(), self._thorough(a, b)) for a, b, rate in places if a < b]
         if not extras:
             whole.run(part, sweeps, self.stream, recorders, tick=self.tick)

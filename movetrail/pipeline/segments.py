@@ -10,9 +10,10 @@ import pandas as pd
 
 from movetrail.errors import InputError
 from movetrail.pipeline.chains import ChainResult, Draws, draw_blind, run_chain
+from movetrail.pipeline.effort import slow_places
 from movetrail.pipeline.grid import Segment
 from movetrail.pipeline.runner import Runner
-from movetrail.pipeline.scene import Scene, runs
+from movetrail.pipeline.scene import Scene
 from movetrail.pipeline.settings import Schedule
 from movetrail.pipeline.siting import Land, blind_scene, site
 from movetrail.pipeline.survey import Survey, survey
@@ -25,8 +26,6 @@ MOST_RHAT, LEAST_ESS = 1.1, 30.0
 _ATTEMPTS = 3
 # A segment is not run again for fewer unmixed intervals than this share, since chance alone leaves a few.
 _TOLERATED = 0.005
-# Thorough sweeps may add this many times the grid to the cost of a sweep or, on a short segment, this many steps.
-_REPEAT_SHARE, _REPEAT_STEPS = 2.0, 10_000
 
 
 @dataclass(frozen=True)
@@ -79,15 +78,15 @@ def sample_segment(segment: Segment, job: Job, keep: Callable[[range, np.ndarray
     if job.on_conflict == "error" and len(conflicts):
         raise InputError(_refusal(conflicts))
 
-    repeats = _first_repeats(scene, found, schedule)
+    # Intervals whose route is a detour get thorough sweeps from the start.
+    levels = 1 * (scene.per_interval(scene.blind.squares(found.route - scene.blind.mean) > 9) & schedule.adaptive)
     starts: list[np.ndarray | None] = [None] * schedule.chains
+    steps, sweeps = len(scene) - 1, schedule.burn_in + schedule.sweeps
     for attempt in range(_ATTEMPTS):
-        steps, extra = len(scene) - 1, _repeated_steps(scene, schedule, repeats)
-        sweeps = schedule.burn_in + schedule.sweeps
+        places = slow_places(scene, levels, schedule.thorough_cost)
+        extra = schedule.thorough_cost * sum((place.last - place.first) * place.rate for place in places)
         runner.progress.expect(schedule.chains * sweeps * (extra + (steps if attempt else 0)))
-        chains = [
-            (scene, found, schedule, job.seed, number, attempt, repeats, start) for number, start in enumerate(starts)
-        ]
+        chains = [(scene, found, schedule, job.seed, n, attempt, places, start) for n, start in enumerate(starts)]
         total = None
         for number, result in enumerate(runner.run(run_chain, ChainResult, chains, sweeps * (steps + extra))):
             tally.add(scene, number, result.draws)
@@ -100,9 +99,8 @@ def sample_segment(segment: Segment, job: Job, keep: Callable[[range, np.ndarray
         if not schedule.adaptive or unmixed.sum() <= _TOLERATED * len(unmixed):
             break
         # Intervals that only just passed would fail the next attempt as often as not.
-        doubtful = ~_mixed(ess / 2, 1 + 2 * (rhat - 1))
-        wanted = np.where(unmixed, np.maximum(5 * repeats, 2), np.maximum(repeats, doubtful / 4))
-        repeats = _affordable(scene, schedule, wanted)
+        doubtful = ~_mixed(ess / 1.5, 1 + 1.5 * (rhat - 1))
+        levels = np.where(unmixed, np.maximum(levels + 1, 2), levels + (doubtful & (levels < 2)))
     return tally.outcome(scene, ess, rhat, conflicts, _mixed(ess, rhat))
 
 
@@ -118,23 +116,6 @@ def _worst_axis(total: Moments) -> tuple[np.ndarray, np.ndarray]:
         sizes, ratios = judge(Moments(*(values[:, at : at + 2000] for values in total)))
         ess[at : at + 2000], rhat[at : at + 2000] = sizes.min(axis=1), ratios.max(axis=1)
     return ess, rhat
-
-
-def _first_repeats(scene: Scene, found: Survey, schedule: Schedule) -> np.ndarray:
-    """Give extra sweeps from the start to the intervals whose route is a detour."""
-    detour = scene.per_interval(scene.blind.squares(found.route - scene.blind.mean) > 9)
-    return _affordable(scene, schedule, 0.25 * (detour & schedule.adaptive))
-
-
-def _repeated_steps(scene: Scene, schedule: Schedule, repeats: np.ndarray) -> float:
-    knots = scene.knots
-    steps = sum((knots[last] - knots[first]) * repeats[first:last].max() for first, last in runs(repeats > 0, 1))
-    return float(steps) * schedule.thorough_cost
-
-
-def _affordable(scene: Scene, schedule: Schedule, repeats: np.ndarray) -> np.ndarray:
-    budget = max(_REPEAT_SHARE * len(scene), _REPEAT_STEPS)
-    return repeats * min(1.0, budget / max(_repeated_steps(scene, schedule, repeats), 1))
 
 
 def _conflicts(scene: Scene, fixes: np.ndarray | None = None, crossings: np.ndarray | None = None) -> pd.DataFrame:
