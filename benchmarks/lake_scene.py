@@ -33,8 +33,7 @@ def lake_model(step_hours):
     scene, rng = lake_scene(step_hours), np.random.default_rng(0)
     chain = scene.blind.chain
     route, crossings = find_crossings(scene, _ignore)
-    draw = chain.sample(1, seed=rng)[0] - chain.means
-    return scene.posterior(crossings), chain.means + find_start(scene, crossings, route, draw, rng, _ignore)
+    return scene.posterior(crossings), chain.means + find_start(scene, crossings, route, rng, _ignore)
 
 
 def _ignore(steps):

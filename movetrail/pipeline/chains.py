@@ -31,11 +31,12 @@ from movetrail.smc.sweeper import Sweeper
 
 STRETCH = 3000
 """Grid points swept together."""
-ROUND = 20
+ROUND = 25
 """Sweeps for which the cuts and the blocks stay as they are."""
 
 _MOST_TRACED = 2000
-_LENGTHS = (2.0, 1.0, 1 / 3, 1 / 9)  # of the blocks in slow places, as shares of a long block
+_LENGTHS = (2.0, 1.0, 1 / 3, 1 / 9)  # of the blocks of thorough sweeps, as shares of a long block
+_FINE_STEPS = (3, 4, 5, 7, 11)  # in the blocks of fine sweeps
 
 
 class ChainResult(NamedTuple):
@@ -72,13 +73,12 @@ def run_chain(
     *,
     tick: Callable[[float], None],
 ) -> ChainResult:
-    """Burn in and draw. `places` get thorough sweeps too. `start` is where the last attempt ended."""
+    """Burn in and draw. `places` get extra sweeps too. `start` is where the last attempt ended."""
     rng = generator(seed, scene.animal, scene.number, number, attempt)
     if start is None:
         # Chains start in pairs on opposite sides of the mean, so that R-hat can see a route that one of them misses.
         shared = generator(seed, scene.animal, scene.number, number // 2)
-        draw = (scene.blind.chain.sample(1, seed=shared)[0] - scene.blind.chain.means) * (-1) ** number
-        start = find_start(scene, survey.crossings, survey.route, draw, rng, tick)
+        start = find_start(scene, survey.crossings, survey.route, shared, tick, mirrored=number % 2 == 1)
     model = scene.posterior(survey.crossings)
     chain = _Chain(scene, model, survey.clock, schedule, places, start.copy(), rng, new_stream(rng), tick)
     for sweeps in (schedule.burn_in // 2, schedule.burn_in - schedule.burn_in // 2):
@@ -175,19 +175,20 @@ class _Chain:
 
     def sweep(self, first: int, last: int, sweeps: int, recorders: Sequence[Recorder]) -> None:
         whole, part = self._ordinary(first, last), self.path[first : last + 1]
-        places = [(max(start, first), min(stop, last), rate) for start, stop, rate in self.places]
-        extras = [(a, b, rate, self.rng.random(), self._thorough(a, b)) for a, b, rate in places if a < b]
+        inside = (place._replace(first=max(place.first, first), last=min(place.last, last)) for place in self.places)
+        extras = [(place, self.rng.random(), self._extra(place)) for place in inside if place.first < place.last]
         if not extras:
             whole.run(part, sweeps, self.stream, recorders, tick=self.tick)
             return
         for done in range(sweeps):
-            for start, stop, rate, phase, sweeper in extras:
-                if count := int((done + 1) * rate + phase) - int(done * rate + phase):
-                    shift = 0.0 if self.bend is None else self.bend.shift[start : stop + 1]
-                    unbent = self.path[start : stop + 1] + shift
+            for place, phase, sweeper in extras:
+                if count := int((done + 1) * place.rate + phase) - int(done * place.rate + phase):
+                    points = slice(place.first, place.last + 1)
+                    shift = 0.0 if self.bend is None else self.bend.shift[points]
+                    unbent = self.path[points] + shift
                     sweeper.run(unbent, count, self.stream)
-                    self.path[start : stop + 1] = unbent - shift
-                    self.tick(count * (stop - start) * self.schedule.thorough_cost)
+                    self.path[points] = unbent - shift
+                    self.tick(count * place.cost(self.schedule))
             now = [recorder._replace(rows=recorder.rows[done : done + 1]) for recorder in recorders]
             whole.run(part, 1, self.stream, now, tick=self.tick)
 
@@ -201,14 +202,18 @@ class _Chain:
             cuts += [_Cut(slow, 1.0, self.rng.random(), mirrored=True), _Cut(tuned, 0.6, self.rng.random())]
         return self._sweeper(first, last, cuts, self.schedule.particles, self.bend)
 
-    def _thorough(self, first: int, last: int) -> Sweeper:
-        """A slow place is mostly a choice between routes. Many particles find the other one, unless they are bent."""
+    def _extra(self, place: Place) -> Sweeper:
+        """Extra sweeps are not bent, since a bend towards the path's own route would hide the others."""
+        first, last = place.first, place.last
         tuned, slow = self.clock[first : last + 1], self.slow_clock[first : last + 1]
         cuts = [_Cut(tuned, 1.0, self.rng.random())]
-        if self.schedule.block_hours is None:
+        if self.schedule.block_hours is None and place.fine:
+            cuts += [_Cut(np.arange(len(tuned)), length, self.rng.random()) for length in _FINE_STEPS]
+        elif self.schedule.block_hours is None:
             shortest = 3 * (slow[-1] - slow[0]) / (last - first)
             cuts += [_Cut(slow, length, self.rng.random(), length > 0.5) for length in _LENGTHS if length >= shortest]
-        sweeper = self._sweeper(first, last, cuts, self.schedule.thorough_particles, None)
+        particles = self.schedule.particles if place.fine else self.schedule.thorough_particles
+        sweeper = self._sweeper(first, last, cuts, particles, None)
         sweeper.phase = int(self.rng.integers(len(cuts)))
         return sweeper
 

@@ -15,7 +15,7 @@ from movetrail.observations import Observations
 from movetrail.units import HOUR, Duration, parse_duration, to_nanoseconds
 
 FEWEST_STEPS, MOST_STEPS, STEPS_WITH_NO_MAP = 4, 64, 8
-"""Steps in a median interval, by default."""
+"""Steps in a typical interval, by default."""
 
 
 class Grid(NamedTuple):
@@ -109,17 +109,27 @@ def _read_times(times: Any) -> int | np.ndarray:
 
 def longest_gap(fixes: Observations, timing: Timing) -> int:
     """Return the longest time between fixes that paths are drawn through."""
-    return timing.max_gap or max(24 * HOUR, 10 * int(np.median(fixes.intervals)) if len(fixes.intervals) else 0)
+    return timing.max_gap or _default_gap(fixes.intervals)
+
+
+def _default_gap(intervals: np.ndarray) -> int:
+    return max(24 * HOUR, 10 * int(np.median(intervals)) if len(intervals) else 0)
+
+
+def typical_interval(intervals: np.ndarray) -> int:
+    """Return the median interval or, for a tag that records in bursts, the mean outside long gaps."""
+    median, mean = np.median(intervals), intervals[intervals <= _default_gap(intervals)].mean(dtype=float)
+    return int(mean if mean > 10 * median else median)
 
 
 def default_step(fixes: Observations, model: CTCRW, cell: float | None) -> int:
     """Return the step in which the animal typically covers about one cell."""
-    median = float(np.median(fixes.intervals))
+    typical = typical_interval(fixes.intervals)
     counts = np.arange(FEWEST_STEPS, MOST_STEPS + 1)
-    lengths = np.sqrt(np.pi / 2 * displacement_variance(model, median / HOUR / counts))
+    lengths = np.sqrt(np.pi / 2 * displacement_variance(model, typical / HOUR / counts))
     count = STEPS_WITH_NO_MAP if cell is None else counts[np.argmin(np.abs(np.log(lengths / cell)))]
     # A little over, so that a fix a few seconds late does not earn its interval another step.
-    return max(int(median / (count - 0.2)) // 1000 * 1000, 1000)
+    return max(int(typical / (count - 0.2)) // 1000 * 1000, 1000)
 
 
 def split(movement: Movement, timing: Timing, cell: float | None) -> list[Segment]:

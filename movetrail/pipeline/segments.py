@@ -10,7 +10,7 @@ import pandas as pd
 
 from movetrail.errors import InputError
 from movetrail.pipeline.chains import ChainResult, Draws, draw_blind, run_chain
-from movetrail.pipeline.effort import slow_places
+from movetrail.pipeline.effort import most_attempts, slow_places
 from movetrail.pipeline.grid import Segment
 from movetrail.pipeline.runner import Runner
 from movetrail.pipeline.scene import Scene
@@ -23,7 +23,6 @@ from movetrail.units import counted, to_utc
 
 MOST_RHAT, LEAST_ESS = 1.1, 30.0
 
-_ATTEMPTS = 3
 # A segment is not run again for fewer unmixed intervals than this share, since chance alone leaves a few.
 _TOLERATED = 0.005
 
@@ -82,9 +81,9 @@ def sample_segment(segment: Segment, job: Job, keep: Callable[[range, np.ndarray
     levels = 1 * (scene.per_interval(scene.blind.squares(found.route - scene.blind.mean) > 9) & schedule.adaptive)
     starts: list[np.ndarray | None] = [None] * schedule.chains
     steps, sweeps = len(scene) - 1, schedule.burn_in + schedule.sweeps
-    for attempt in range(_ATTEMPTS):
-        places = slow_places(scene, levels, schedule.thorough_cost)
-        extra = schedule.thorough_cost * sum((place.last - place.first) * place.rate for place in places)
+    for attempt in range(most_attempts(scene)):
+        places = slow_places(scene, levels, schedule)
+        extra = sum(place.cost(schedule) * place.rate for place in places)
         runner.progress.expect(schedule.chains * sweeps * (extra + (steps if attempt else 0)))
         chains = [(scene, found, schedule, job.seed, n, attempt, places, start) for n, start in enumerate(starts)]
         total = None

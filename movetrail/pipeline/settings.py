@@ -59,11 +59,6 @@ class Schedule:
         """Sweeps of each chain after burn-in."""
         return self.thin * -(-self.draws // self.chains)
 
-    @property
-    def thorough_cost(self) -> float:
-        """About how many ordinary steps a step of a thorough sweep costs."""
-        return self.thorough_particles / self.particles
-
     def draws_of(self, chain: int) -> range:
         """Return the numbers of the draws that a chain makes."""
         each, spare = divmod(self.draws, self.chains)

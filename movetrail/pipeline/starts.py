@@ -8,13 +8,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from movetrail.pipeline.scene import Scene, runs
+from movetrail.movement.kalman import invert
+from movetrail.pipeline.scene import Blind, Scene, runs
 from movetrail.smc.blocking import blocking_by_time
 from movetrail.smc.random import new_stream
 from movetrail.smc.resampling import SYSTEMATIC
 from movetrail.smc.sweeper import Sweeper
 from movetrail.terrain.ground import blocked_steps
-from movetrail.terrain.routes import PLAUSIBLE, Corridor, reroute
+from movetrail.terrain.routes import PLAUSIBLE, reroute
 
 NEAR = 2.5
 """How far a first search for a route looks, in standard deviations."""
@@ -29,32 +30,34 @@ def find_start(
     scene: Scene,
     crossings: np.ndarray,
     route: np.ndarray,
-    draw: np.ndarray,
     rng: np.random.Generator,
     tick: Callable[[int], None],
+    *,
+    mirrored: bool = False,
 ) -> np.ndarray:
-    """Make a blind `draw` passable, and return it. Both are (T, 4) offsets from the blind mean.
+    """Return a passable path, as (T, 4) offsets from the blind mean. `route` holds positions to fall back on.
 
-    `route` holds passable positions to fall back on.
+    If `mirrored`, it lies on the other side of the mean from the path that the same `rng` would otherwise give.
     """
     mean, exempt = scene.blind.mean, scene.per_step(crossings, False)
 
     def blocked(xy: np.ndarray) -> np.ndarray:
         return blocked_steps(scene.ground, xy) & ~exempt
 
-    path, stream = draw.copy(), new_stream(rng)
-    for penalty in _PENALTIES:
+    path, stream = scene.blind.chain.sample(1, seed=rng)[0] - scene.blind.chain.means, new_stream(rng)
+    for stage, penalty in enumerate([*_PENALTIES, *_PENALTIES[-1:] * mirrored]):
+        if stage == len(_PENALTIES):
+            path = -path
         if spans := runs(scene.per_interval(blocked(mean + path[:, :2])), 1):
             _push(scene, crossings, penalty, spans, path, stream, tick)
 
     xy = mean + path[:, :2]
-    pushed = xy.copy()
+    pushed, way = xy.copy(), scene.corridor()
     for margin, reach in ((1, NEAR), (2, PLAUSIBLE)):
-        if spans := runs(scene.per_interval(blocked(xy)), margin):
-            mend(scene.corridor(), xy, spans, reach, crossings, tick, lured=True)
+        for span in runs(scene.per_interval(blocked(xy)), margin):
+            reroute(way, xy, span, reach=reach, exempt=crossings, lure=pushed, tick=tick)
     # A chain that starts on a route of no real weight may never leave it.
-    far = scene.blind.squares(xy - mean) > _WORSE + _around(scene, scene.blind.squares(route - mean))
-    bad = blocked(xy) | (scene.per_step(scene.per_interval(far), far[0]))
+    bad = blocked(xy) | scene.per_step(_too_far(scene, xy, route), False)
     while bad.any():
         tick(0)
         bad[:-1] |= bad[1:]
@@ -66,21 +69,6 @@ def find_start(
         path[:, 2:] += np.gradient(moved, axis=0) / np.gradient(scene.blind.chain.times)[:, None]
     path[:, :2] += moved
     return path
-
-
-def mend(
-    way: Corridor,
-    xy: np.ndarray,
-    spans: list[tuple[int, int]],
-    reach: float,
-    exempt: np.ndarray,
-    tick: Callable[[int], None],
-    *,
-    lured: bool = False,
-) -> None:
-    """Reroute each span of fixes."""
-    for span in spans:
-        reroute(way, xy, span, reach=reach, exempt=exempt, lured=lured, tick=tick)
 
 
 def _push(
@@ -105,9 +93,19 @@ def _push(
             )
 
 
-def _around(scene: Scene, values: np.ndarray) -> np.ndarray:
-    """Return for each point the largest value in its interval and the two beside it."""
-    if len(scene) == 1:
-        return values
-    own = np.pad(np.maximum.reduceat(values, scene.knots[:-1]), 1, mode="edge")
-    return scene.per_step(np.maximum.reduce([own[:-2], own[1:-1], own[2:]]), 0.0)
+def _too_far(scene: Scene, xy: np.ndarray, route: np.ndarray) -> np.ndarray:
+    """Tell in which intervals a path strays much further from the blind mean than the route does near there."""
+    knots, blind = scene.knots, scene.blind
+    far = scene.per_interval(blind.squares(xy - blind.mean) > _WORSE)
+    for interval in np.flatnonzero(far):
+        own = slice(knots[interval], knots[interval + 1] + 1)
+        near = slice(knots[max(interval - 1, 0)], knots[min(interval + 2, len(knots) - 1)] + 1)
+        far[interval] = _straying(blind, xy, own) > _straying(blind, route, near) + _WORSE
+    return far
+
+
+def _straying(blind: Blind, xy: np.ndarray, part: slice) -> float:
+    """Return the largest squared distance of a path from the mean at any time, since its pace is soon put right."""
+    some = slice(part.start, part.stop, 1 + (part.stop - part.start) // 200)
+    misses = xy[some, None] - blind.mean[some]
+    return float(np.einsum("pki,kij,pkj->pk", misses, invert(blind.cov[some]), misses).min(axis=1).max())

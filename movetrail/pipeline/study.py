@@ -15,6 +15,7 @@ from movetrail.movement.fit import Fit
 from movetrail.movement.fitting import Movement
 from movetrail.observations import Observations
 from movetrail.pipeline.fitting import Fitted, fit_animals, left_out
+from movetrail.pipeline.grid import typical_interval
 from movetrail.projection import WGS84, reproject, working_crs
 from movetrail.terrain.landcover import LandCover, cell_size, polygon_extent
 from movetrail.terrain.reader import read_landcover
@@ -24,7 +25,8 @@ from movetrail.units import describe_length
 
 _SAMPLED_FIXES = 400
 # Polygons are cut into at most about this many cells round one animal, unless the user sets a resolution.
-_MOST_CHOSEN_CELLS = 50e6
+# Finer cells mean shorter steps too, and the time of a run grows with them.
+_MOST_CHOSEN_CELLS = 12e6
 
 
 @dataclass(frozen=True)
@@ -38,9 +40,9 @@ class Inputs:
 
     @property
     def typical_interval(self) -> pd.Timedelta:
-        """The median time between fixes, over the whole study."""
+        """The typical time between fixes, over the whole study."""
         intervals = np.concatenate([one.intervals for one in self.fixes.values()])
-        return pd.Timedelta(int(np.median(intervals)) if len(intervals) else "1h")
+        return pd.Timedelta(typical_interval(intervals) if len(intervals) else "1h")
 
 
 @dataclass(frozen=True)

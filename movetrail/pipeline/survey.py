@@ -7,11 +7,11 @@ import numpy as np
 
 from movetrail.pipeline.scene import Scene, runs
 from movetrail.pipeline.settings import Schedule
-from movetrail.pipeline.starts import NEAR, find_start, mend
+from movetrail.pipeline.starts import NEAR, find_start
 from movetrail.smc.blocking import best_blocks, dyadic_blockings, mean_plu
 from movetrail.smc.random import new_stream
 from movetrail.terrain.ground import blocked_steps
-from movetrail.terrain.routes import PLAUSIBLE
+from movetrail.terrain.routes import PLAUSIBLE, reroute
 
 _TUNING_STRETCH = 4096
 _PILOT_RUNS, _PILOT_PARTICLES = 12, 32
@@ -32,8 +32,7 @@ def survey(scene: Scene, schedule: Schedule, *, tick: Callable[[int], None]) -> 
     if schedule.block_hours is not None:
         return Survey(crossings, route, scene.blind.chain.times / schedule.block_hours)
     rng = np.random.default_rng(0)
-    draw = scene.blind.chain.sample(1, seed=rng)[0] - scene.blind.chain.means
-    reference = find_start(scene, crossings, route, draw, rng, tick)
+    reference = find_start(scene, crossings, route, rng, tick)
     return Survey(crossings, route, tune_blocks(scene, crossings, reference, schedule.particles, rng, tick))
 
 
@@ -43,11 +42,12 @@ def find_crossings(scene: Scene, tick: Callable[[int], None]) -> tuple[np.ndarra
     none = np.zeros(len(scene.knots) - 1, dtype=bool)
     blocked = blocked_steps(scene.ground, route)
     if len(scene) == 1 and blocked[0]:
-        mend(way, route, [(0, 0)], NEAR, none, tick)
+        reroute(way, route, (0, 0), reach=NEAR, exempt=none, tick=tick)
     suspects = scene.per_interval(blocked)
     # Most obstacles give way close to the mean. Only those that do not are worth a search of all plausible ground.
     for margin, reach in ((1, NEAR), (3, PLAUSIBLE), (10, PLAUSIBLE)):
-        mend(way, route, runs(suspects, margin), reach, none, tick)
+        for span in runs(suspects, margin):
+            reroute(way, route, span, reach=reach, exempt=none, tick=tick)
         suspects = scene.per_interval(blocked_steps(scene.ground, route))
     return route, suspects
 

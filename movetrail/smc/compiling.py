@@ -38,7 +38,7 @@ def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
 def cached(compiler: Callable[..., Any], function: Callable[..., Any], *signature: Any, **options: Any) -> Any:
     """Apply a Numba decorator with a disk cache, or without one where no folder can be written."""
     # Numba sees changes only in a kernel's own file, not in those that it calls. The name keys its cache.
-    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
+    function.__qualname__ += "_" + _digest()
     try:
         return compiler(*signature, cache=True, **options, **OPTIONS)(function)
     except RuntimeError:
@@ -46,9 +46,8 @@ def cached(compiler: Callable[..., Any], function: Callable[..., Any], *signatur
 
 
 @cache
-def _digest(package: Path) -> str:
-    sources = sorted({*package.glob("*.py"), *Path(__file__).parent.glob("*.py")})
-    texts = (path.read_bytes() for path in sources)
+def _digest() -> str:
+    texts = (path.read_bytes() for path in sorted(Path(__file__).parents[1].glob("*/*.py")))
     compiled = [text for text in texts if re.search(rb"numba|@kernel|@routine|@inlined", text)]
     return hashlib.sha256(b"".join(compiled)).hexdigest()[:8]
 

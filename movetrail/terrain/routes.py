@@ -84,13 +84,13 @@ def reroute(
     *,
     reach: float,
     exempt: np.ndarray,
-    lured: bool = False,
+    lure: np.ndarray | None = None,
     tick: Callable[[int], None],
-) -> np.ndarray:
-    """Replace the path `xy` between fixes span[0] and span[1] by a route. Tell which intervals had to be crossings.
+) -> None:
+    """Replace the path `xy` between fixes span[0] and span[1] by a route. A crossing becomes a straight line.
 
     The ends stay, unless they are the path's own. Intervals that are `exempt` are crossings already, and cost nothing.
-    If `lured`, routes near the present path are preferred, so that different paths find different routes.
+    Routes near the path `lure` are preferred, so that different lures find different routes.
     """
     first, last = span
     ground, part = way.ground, slice(way.fixes[first], way.fixes[last] + 1)
@@ -99,6 +99,7 @@ def reroute(
         ground, way.mean[part], way.cov[part], way.fixes[first : last + 1] - part.start, way.stride[first:last]
     )
     path = _in_cells(ground, xy[part])
+    near = None if lure is None else _in_cells(ground, lure[part])
     anchors = path[0] if first > 0 else None, path[-1] if last < len(way.fixes) - 1 else None
 
     box, cost = _arrival(local, 0, reach, anchors[0])
@@ -106,25 +107,20 @@ def reroute(
     for interval in range(last - first):
         tick(0)
         anchor = anchors[1] if interval == last - first - 1 else None
-        leg, box, cost = _advance(
-            local, interval, box, cost, reach, anchor, exempt[first + interval], path if lured else None
-        )
+        leg, box, cost = _advance(local, interval, box, cost, reach, anchor, exempt[first + interval], near)
         legs.append(leg)
 
-    crossed = np.zeros(last - first, dtype=bool)
     end = _cheapest(box, cost)
     path[-1] = end + 0.5 if anchors[1] is None else anchors[1]
     for interval in reversed(range(last - first)):
-        cells, crossed[interval] = legs[interval].back_from(end)
+        cells, crossed = legs[interval].back_from(end)
         start, stop = local.fixes[interval : interval + 2]
         end = cells[0]
         begin = anchors[0] if interval == 0 and anchors[0] is not None else end + 0.5
         line = np.vstack([begin, cells + 0.5, path[stop]])
-        if crossed[interval] or not place_steps(ground.cells, line, path[start : stop + 1]):
-            crossed[interval] = True
+        if crossed or not place_steps(ground.cells, line, path[start : stop + 1]):
             path[start : stop + 1] = np.linspace(line[0], line[-1], stop - start + 1)
     xy[part] = path / [ground.columns_per_metre, -ground.rows_per_metre] + [ground.west, ground.north]
-    return crossed
 
 
 class _Leg(NamedTuple):

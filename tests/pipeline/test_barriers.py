@@ -112,6 +112,8 @@ def test_most_fixes_in_barriers_suggests_the_cause(tmp_path):
 def test_chains_on_routes_that_they_cannot_leave_are_marked_unmixed(tmp_path):
     sampler = movetrail.Sampler(blocking="2min", thin=1, particles=4)
     paths = smooth(tmp_path, LAKE, [[-700, 0], [700, 0]], sampler=sampler, draws=400)
+    sides = np.sign(walks.positions(paths)[:, paths.data.sizes["point"] // 2, 1]).reshape(4, 100).mean(axis=1)
+    assert sorted(sides) == [-1, -1, 1, 1]
     assert paths.diagnostics.rhat[0] > 2
     assert not paths.diagnostics.mixed[0]
     assert "has not mixed in 1 of 1" in " ".join(repr(paths).split())

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import movetrail
-from benchmarks.coverage import BETA, CHOOSY, NEUTRAL, SIGMA, TRUE_WALK, Scene, coverage, intervals, simulate
+from benchmarks.intervals import BETA, CHOOSY, NEUTRAL, SIGMA, TRUE_WALK, Scene, coverage, intervals, simulate
 
 # With 400 tracks this rejects both 91% and 99%.
 Z_MAX = 3.5

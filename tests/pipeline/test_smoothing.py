@@ -30,6 +30,13 @@ def test_a_default_step_covers_about_one_cell(tmp_path, cell, steps):
     assert blind([0, 1, 2], landcover=cover).data.sizes["point"] == 2 * steps + 1
 
 
+def test_bursts_of_fixes_do_not_shrink_the_step_or_the_time_unit_of_weights(tmp_path):
+    cover = walks.paint(tmp_path / "map.tif", lambda x, y: walks.FOREST, cell=100)
+    paths = blind((np.arange(11)[:, None] + np.arange(4) / 3600).ravel()[:-3], landcover=cover)
+    assert paths.preference.per == pd.Timedelta("15min")
+    assert paths.data.sizes["point"] < 250
+
+
 def test_nothing_is_drawn_in_a_long_gap():
     hours = [0, 1, 2, 26, 27, 52, 53]
     paths = blind(hours, step="1h")

@@ -1,4 +1,4 @@
-"""How often 95% intervals for habitat share and distance hold the truth: python -m benchmarks.coverage [SCENE...]
+"""How often 95% intervals for habitat share and distance hold the truth: python -m benchmarks.intervals [SCENE...]
 
 The tracks are simulated by code that shares nothing with movetrail. Tables go to benchmarks/output/.
 """
