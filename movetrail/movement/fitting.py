@@ -112,6 +112,7 @@ def _jumps(fixes: Observations, estimate: Estimate) -> np.ndarray:
     beside = np.maximum(np.roll(lengths, 1), np.roll(lengths, -1))
     usual = np.quantile(lengths, 0.9)
     candidates = (lengths > 300 * usual) | ((lengths > 30 * usual) & (lengths > 3 * beside))
+    candidates[1:] &= np.diff(fixes.time) > 0
     # What an animal does again and again is a habit, and belongs in the fit.
     candidates &= lengths > 5 * np.sort(lengths)[::-1][min(_MOST_JUMPS, len(lengths) - 1)]
     while len(fixes) > 2 * FEWEST_TO_FIT and (candidates & ~jumps).any():

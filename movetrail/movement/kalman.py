@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from movetrail.ellipses import invert
 from movetrail.movement.ctcrw import CTCRW, DIFFUSE, transition
 from movetrail.observations import Observations
 from movetrail.smc.compiling import kernel
@@ -62,12 +63,6 @@ def leave_one_out(model: CTCRW, series: Series) -> tuple[np.ndarray, np.ndarray]
     _smooth(_record(model, series), np.zeros((3, 5, 4)), score, information)
     total = invert(information)
     return np.einsum("nij,nj->ni", total, score), total - series.cov
-
-
-def invert(matrices: np.ndarray) -> np.ndarray:
-    """Invert (n, 2, 2) symmetric matrices."""
-    a, b, c = matrices[:, 0, 0], matrices[:, 0, 1], matrices[:, 1, 1]
-    return (np.stack([c, -b, -b, a], axis=1) / (a * c - b * b)[:, None]).reshape(-1, 2, 2)
 
 
 def _record(model: CTCRW, series: Series) -> np.ndarray:

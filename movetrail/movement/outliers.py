@@ -16,8 +16,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 
+from movetrail.ellipses import invert
 from movetrail.movement.ctcrw import CTCRW, displacement_variance
-from movetrail.movement.kalman import Series, invert, leave_one_out
+from movetrail.movement.kalman import Series, leave_one_out
 from movetrail.observations import Observations
 from movetrail.smc.compiling import kernel
 

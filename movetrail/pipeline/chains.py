@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from movetrail.movement.kalman import invert
+from movetrail.ellipses import invert
 from movetrail.pipeline.effort import Place
 from movetrail.pipeline.scene import Scene
 from movetrail.pipeline.settings import Schedule
@@ -24,6 +24,7 @@ from movetrail.smc.bending import bend_towards
 from movetrail.smc.blocking import blocking_by_time
 from movetrail.smc.diagnostics import moments
 from movetrail.smc.gaussian import sample_part
+from movetrail.smc.lanes import WIDTH
 from movetrail.smc.model import Bend, FeynmanKac
 from movetrail.smc.random import new_stream
 from movetrail.smc.resampling import scheme_number
@@ -34,7 +35,7 @@ STRETCH = 3000
 ROUND = 25
 """Sweeps for which the cuts and the blocks stay as they are."""
 
-_MOST_TRACED = 2000
+_VALUES_AT_ONCE = 25_000
 _LENGTHS = (2.0, 1.0, 1 / 3, 1 / 9)  # of the blocks of thorough sweeps, as shares of a long block
 _FINE_STEPS = (3, 4, 5, 7, 11)  # in the blocks of fine sweeps
 
@@ -44,7 +45,7 @@ class ChainResult(NamedTuple):
     """(draws, kept points, 2)"""
     means: np.ndarray
     autocovariance: np.ndarray
-    """With `means`, the `Moments` of x and y at the middle of each interval."""
+    """With `means`, the `Moments` of x and y at the middle of each interval, in blind standard deviations."""
     last: np.ndarray
     """(T, 4) the last path, as offsets from the blind mean."""
 
@@ -53,12 +54,27 @@ class Draws(NamedTuple):
     draws: np.ndarray
 
 
-def draw_blind(scene: Scene, schedule: Schedule, seed: int, number: int, *, tick: Callable[[float], None]) -> Draws:
+def draw_blind(
+    scene: Scene,
+    schedule: Schedule,
+    seed: int,
+    number: int,
+    *,
+    tick: Callable[[float], None],
+    into: np.ndarray | None = None,
+) -> Draws:
     """Make one chain's share of the draws exactly, where there is no map."""
-    rng, count = generator(seed, scene.animal, scene.number, number, 0), len(schedule.draws_of(number))
-    draws = sample_part(scene.blind.chain, count, scene.grid.kept, 2, rng)
-    tick(len(scene))
+    rng, draws = generator(seed, scene.animal, scene.number, number, 0), _room(scene, schedule, number, into)
+    for first in range(0, len(draws), WIDTH):
+        batch = draws[first : first + WIDTH]
+        batch[:] = sample_part(scene.blind.chain, len(batch), scene.grid.kept, 2, rng)
+        tick(len(scene) * len(batch) / len(draws))
     return Draws(draws)
+
+
+def _room(scene: Scene, schedule: Schedule, number: int, into: np.ndarray | None) -> np.ndarray:
+    """Return where a chain's draws go: straight into the result, if that is at hand."""
+    return np.empty((len(schedule.draws_of(number)), len(scene.grid.kept), 2)) if into is None else into
 
 
 def run_chain(
@@ -72,6 +88,7 @@ def run_chain(
     start: np.ndarray | None,
     *,
     tick: Callable[[float], None],
+    into: np.ndarray | None = None,
 ) -> ChainResult:
     """Burn in and draw. `places` get extra sweeps too. `start` is where the last attempt ended."""
     rng = generator(seed, scene.animal, scene.number, number, attempt)
@@ -81,27 +98,35 @@ def run_chain(
         start = find_start(scene, survey.crossings, survey.route, shared, tick, mirrored=number % 2 == 1)
     model = scene.posterior(survey.crossings)
     chain = _Chain(scene, model, survey.clock, schedule, places, start.copy(), rng, new_stream(rng), tick)
+    del start
     for sweeps in (schedule.burn_in // 2, schedule.burn_in - schedule.burn_in // 2):
         chain.burn_in(sweeps)
 
-    count = len(schedule.draws_of(number))
-    draws, rows = np.empty((count, len(scene.grid.kept), 2)), np.full(schedule.sweeps, -1)
-    rows[schedule.sweeps - 1 - schedule.thin * np.arange(count)[::-1]] = np.arange(count)
+    draws = _room(scene, schedule, number, into)
+    kept_at = schedule.sweeps - 1 - schedule.thin * np.arange(len(draws))[::-1]
     middles = (scene.knots[:-1] + scene.knots[1:]) // 2
-    trace = np.empty((schedule.sweeps, len(middles), 2), np.float32)
-    origin = scene.blind.mean[middles]
+    # Three digits of the distance from where the chain began are plenty to judge its mixing.
+    trace = np.empty((schedule.sweeps, len(middles), 2), np.float16)
+    origin = scene.blind.mean[middles] + chain.unbent()[middles, :2]
+    unit = np.sqrt(np.einsum("kii->ki", scene.blind.cov[middles]))
     for done in range(0, schedule.sweeps, ROUND):
         sweeps = min(ROUND, schedule.sweeps - done)
+        numbers, rows = _within(kept_at, done, done + sweeps - 1), np.full(sweeps, -1)
+        rows[kept_at[numbers] - done] = np.arange(numbers.stop - numbers.start)
         for first, last in chain.cuts():
             watched, kept = _within(middles, first, last), _within(scene.grid.kept, first, last)
-            seen = np.empty((sweeps, watched.stop - watched.start, 2))
+            seen, drawn = np.empty((sweeps, *origin[watched].shape)), np.empty(draws[numbers, kept].shape)
             recorders = [
-                Recorder(middles[watched] - first, np.arange(sweeps), seen, 0),
-                Recorder(scene.grid.kept[kept] - first, rows[done : done + sweeps], draws, kept.start),
+                Recorder(middles[watched] - first, np.arange(sweeps), seen),
+                Recorder(scene.grid.kept[kept] - first, rows, drawn),
             ]
             chain.sweep(first, last, sweeps, recorders)
-            trace[done : done + sweeps, watched] = seen - origin[watched]
-    return ChainResult(draws, *_summarise(trace), chain.unbent())
+            draws[numbers, kept] = drawn
+            trace[done : done + sweeps, watched] = (seen - origin[watched]) / unit[watched]
+    end = chain.unbent()
+    del chain
+    means, autocovariance = _summarise(trace)
+    return ChainResult(draws, means + (origin - scene.blind.mean[middles]) / unit, autocovariance, end)
 
 
 def _within(points: np.ndarray, first: int, last: int) -> slice:
@@ -111,7 +136,7 @@ def _within(points: np.ndarray, first: int, last: int) -> slice:
 def _summarise(trace: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     sweeps, intervals, _ = trace.shape
     means, autocovariance = np.zeros((2, intervals, 2)), np.zeros((sweeps // 2, intervals, 2), np.float32)
-    batch = max(1, _MOST_TRACED * 100 // sweeps)
+    batch = max(1, _VALUES_AT_ONCE // sweeps)
     for at in range(0, intervals if sweeps >= 4 else 0, batch):
         means[:, at : at + batch], autocovariance[:, at : at + batch] = moments(trace[None, :, at : at + batch])
     return means, autocovariance
@@ -166,12 +191,14 @@ class _Chain:
             count = min(ROUND, sweeps - done)
             for first, last in self.cuts():
                 seen = np.empty((count, last - first + 1, 2))
-                self.sweep(first, last, count, [Recorder(np.arange(last - first + 1), np.arange(count), seen, 0)])
+                self.sweep(first, last, count, [Recorder(np.arange(last - first + 1), np.arange(count), seen)])
                 average[first + (first > 0) : last + 1] += seen[:, int(first > 0) :].sum(axis=0) / sweeps
         if self.schedule.block_hours is None:
-            blind, path = self.scene.blind, self.unbent()
-            self.bend = bend_towards(blind.chain, average - blind.mean, invert(blind.cov))
-            self.path = path if self.bend is None else path - self.bend.shift
+            blind, self.path, self.bend = self.scene.blind, self.unbent(), None
+            average -= blind.mean
+            self.bend = bend_towards(blind.chain, average, invert(blind.cov))
+            if self.bend is not None:
+                self.path -= self.bend.shift
 
     def sweep(self, first: int, last: int, sweeps: int, recorders: Sequence[Recorder]) -> None:
         whole, part = self._ordinary(first, last), self.path[first : last + 1]

@@ -137,6 +137,6 @@ def split(movement: Movement, timing: Timing, cell: float | None) -> list[Segmen
     fixes, model = movement.fixes, movement.estimate.model
     step = timing.step or default_step(fixes, model, cell)
     lengths = np.diff(fixes.time)
-    cuts = 1 + np.flatnonzero((lengths > longest_gap(fixes, timing)) | (movement.breaks[1:] & (lengths > 0)))
+    cuts = 1 + np.flatnonzero((lengths > longest_gap(fixes, timing)) | movement.breaks[1:])
     parts = map(slice, [0, *cuts], [*cuts, len(fixes)])
     return [Segment(fixes.take(part), number, model, step, timing.times) for number, part in enumerate(parts)]

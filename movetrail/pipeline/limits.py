@@ -1,11 +1,15 @@
 """Refusing at once a run that could not end well. The limits lie well above real studies."""
 
+import itertools
 import os
 import shutil
 from pathlib import Path
 
+import numpy as np
+
 from movetrail.errors import InputError
 from movetrail.observations import Observations
+from movetrail.pipeline import store
 from movetrail.pipeline.grid import Segment, Timing, longest_gap
 from movetrail.pipeline.settings import Schedule
 from movetrail.terrain.window import Bounds
@@ -18,6 +22,7 @@ MOST_BYTES = 1e12
 MOST_CELLS = 1e9
 MOST_PARTICLES = 10_000
 BYTES_PER_POSITION = 16
+CHECKPOINT_BYTES_PER_POINT = 300
 WORKING_BYTES_PER_POINT = 1000
 
 
@@ -55,11 +60,24 @@ def check_size(segments: list[Segment], schedule: Schedule, checkpoint: Path | N
             f"The paths would take {_bytes(size)} of memory, over the limit of {_bytes(MOST_BYTES_IN_MEMORY)}. "
             f"Give a folder as checkpoint=, so that they stay on disk, or {smaller}."
         )
-    if checkpoint is not None and size > (free := _free_space(checkpoint)):
-        raise InputError(
-            f"The paths need {_bytes(size)}, and the disk of {checkpoint} has only {_bytes(free)} free. "
-            f"Make room, choose another folder, {smaller}."
-        )
+    if checkpoint is not None:
+        needed = size * (1 + (size > store.LARGEST_IN_MEMORY)) + CHECKPOINT_BYTES_PER_POINT * points
+        needed -= sum(unit.stat().st_size for unit in checkpoint.glob("*.npz"))
+        if needed > (free := _free_space(checkpoint)):
+            raise InputError(
+                f"The run needs {_bytes(needed)} in {checkpoint}, and that disk has only {_bytes(free)} free. "
+                f"Make room, choose another folder, {smaller}."
+            )
+
+
+def check_windows(segments: list[Segment], cell: float, covered: Bounds | None) -> None:
+    """Refuse, before any is sampled, the maps that are too large even without a margin round the fixes."""
+    for animal, own in itertools.groupby(segments, lambda segment: segment.fixes.animal):
+        parts = [segment.fixes.xy for segment in own]
+        whole = np.concatenate(parts)
+        for xy in (*parts, whole if covered is None else np.clip(whole, covered[:2], covered[2:])):
+            (west, south), (east, north) = xy.min(axis=0), xy.max(axis=0)
+            check_window(animal, (west, south, east, north), cell)
 
 
 def check_window(animal: str, bounds: Bounds, cell: float) -> None:

@@ -31,6 +31,8 @@ class Runner:
         # A thread for each segment under way. It hands out that segment's units, and mostly waits.
         at_once = threads + (threads > 1) if executor is None else workers or _SEGMENTS_ON_A_CLUSTER
         self._leads = ThreadPoolExecutor(at_once, "movetrail-segment")
+        # A thread for each unit on the executor, so that each is stored as soon as it is done.
+        self._couriers = ThreadPoolExecutor(8 * at_once, "movetrail-courier")
         self._stopped = threading.Event()
 
     def __enter__(self) -> Self:
@@ -39,56 +41,67 @@ class Runner:
     def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
         self._stopped.set()
         # A worker that is compiling cannot be told to stop, and Ctrl-C should not wait for it.
-        for pool in (self._leads, self._local):
+        for pool in (self._leads, self._local, self._couriers):
             pool.shutdown(wait=kind is not KeyboardInterrupt, cancel_futures=True)
 
     def each(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         """Call a function that uses `run` and `here` on several items at once, and return the results in order."""
-        return [self._await(future) for future in [self._leads.submit(function, item) for item in items]]
+        futures = [self._leads.submit(function, item) for item in items]
+
+        def give_up_after(number: int, future: Future[Result]) -> None:
+            # Earlier items still run, so the error that is raised does not depend on the number of workers.
+            if not future.cancelled() and future.exception() is not None:
+                for later in futures[number + 1 :]:
+                    later.cancel()
+
+        for number, future in enumerate(futures):
+            future.add_done_callback(partial(give_up_after, number))
+        return [self._await(future) for future in futures]
 
     def here(self, function: Callable[[], Result]) -> Result:
         """Call a function on a local worker."""
         return self._await(self._local.submit(function))
 
     def run(
-        self, function: Callable[..., Result], kind: type[Result], units: list[tuple[Any, ...]], steps: float
+        self,
+        function: Callable[..., Result],
+        kind: type[Result],
+        units: list[tuple[Any, ...]],
+        steps: float,
+        at_hand: Callable[[int], dict[str, Any]] = lambda number: {},
     ) -> Iterator[Result]:
-        """Yield function(*unit, tick=...) for each unit in order. Each returns a `kind` of arrays, in so many steps."""
-        pending = [self._start(function, kind, unit, steps) for unit in units]
-        try:
-            while pending:
-                yield pending.pop(0)[0]()
-        finally:
-            for _, future in pending:
-                if future is not None:
-                    future.cancel()
+        """Yield function(*unit, tick=...) for each unit in order. Each returns a `kind` of arrays, in so many steps.
 
-    def _start(
-        self, function: Callable[..., Any], kind: Any, unit: tuple[Any, ...], steps: float
-    ) -> tuple[Callable[[], Any], Future[Any] | None]:
-        """Start a unit unless it is stored. Return what waits for its result, and its future."""
+        A unit that runs in this process also gets the options at_hand(its number), which must not change its result.
+        """
+        pool = self._local if self._remote is None else self._couriers
+        pending = [pool.submit(self._do, function, kind, unit, steps, at_hand(n)) for n, unit in enumerate(units)]
+        while pending:
+            yield self._await(pending.pop(0))
+
+    def _do(
+        self, function: Callable[..., Any], kind: Any, unit: tuple[Any, ...], steps: float, options: dict[str, Any]
+    ) -> Any:
+        """Return a unit's result: from the checkpoint, or else computed and stored there."""
         store = self._checkpoint
         key = "" if store is None else f"{function.__name__}-{fingerprint(unit)}"
         if store is not None and (stored := store.load(key, kind)) is not None:
             self._tick(steps)
-            return lambda: stored, None
-
-        def finished(result: Any) -> Any:
-            if store is not None:
-                store.save(key, result)
-            return result
-
+            return stored
         if self._remote is None:
-            future = self._local.submit(lambda: finished(function(*unit, tick=self._tick)))
-            return partial(self._await, future), future
-        future = self._remote.submit(_call, function, unit)
-
-        def collect() -> Any:
-            result = finished(self._await(future))
-            self._tick(steps)
-            return result
-
-        return collect, future
+            result = function(*unit, tick=self._tick, **options)
+        else:
+            try:
+                result = self._await(self._remote.submit(_call, function, unit))
+            except (BrokenExecutor, CancelledError) as error:
+                raise InputError(
+                    f"The executor stopped working ({error!r}). A worker may have run out of memory. "
+                    "With checkpoint=, running again does only what is missing."
+                ) from error
+            self.progress.advance(steps)
+        if store is not None:
+            store.save(key, result)
+        return result
 
     def _tick(self, steps: float) -> None:
         if self._stopped.is_set():
@@ -96,17 +109,11 @@ class Runner:
         self.progress.advance(steps)
 
     def _await(self, future: Future[Result]) -> Result:
-        while not wait([future], _PATIENCE).done:
+        while not wait([future], _PATIENCE).done and not future.cancelled():
             if self._stopped.is_set():
                 future.cancel()
                 raise CancelledError
-        try:
-            return future.result()
-        except BrokenExecutor as error:
-            raise InputError(
-                f"A worker of the executor died ({error}). It may have run out of memory. "
-                "With checkpoint=, running again does only what is missing."
-            ) from error
+        return future.result()
 
 
 def _call(function: Callable[..., Result], unit: tuple[Any, ...]) -> Result:

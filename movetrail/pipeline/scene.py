@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from movetrail.ellipses import invert
 from movetrail.movement.ctcrw import CTCRW, conditioned_chain, displacement_variance
-from movetrail.movement.kalman import invert
 from movetrail.pipeline.grid import Grid
 from movetrail.smc.gaussian import GaussianChain, leading_covariances
 from movetrail.smc.model import FeynmanKac

@@ -1,6 +1,5 @@
 """Sampling one segment from start to end: survey it, run its chains, and run longer where they have not mixed."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -16,15 +15,17 @@ from movetrail.pipeline.runner import Runner
 from movetrail.pipeline.scene import Scene
 from movetrail.pipeline.settings import Schedule
 from movetrail.pipeline.siting import Land, blind_scene, site
+from movetrail.pipeline.store import FileStore, MemoryStore
 from movetrail.pipeline.survey import Survey, survey
 from movetrail.smc.diagnostics import Moments, judge
 from movetrail.terrain.window import Bounds
-from movetrail.units import counted, to_utc
+from movetrail.units import HOUR, counted, to_utc
 
 MOST_RHAT, LEAST_ESS = 1.1, 30.0
 
 # A segment is not run again for fewer unmixed intervals than this share, since chance alone leaves a few.
 _TOLERATED = 0.005
+_AT_ONCE = 500  # intervals
 
 
 @dataclass(frozen=True)
@@ -57,14 +58,14 @@ def expected_work(segment: Segment, schedule: Schedule, *, exact: bool) -> float
     )
 
 
-def sample_segment(segment: Segment, job: Job, keep: Callable[[range, np.ndarray], None]) -> Outcome:
-    """Draw a segment's paths. `keep` is handed each chain's draws with their numbers, again if they are redone."""
+def sample_segment(segment: Segment, job: Job, store: MemoryStore | FileStore, points: slice) -> Outcome:
+    """Draw a segment's paths, and keep them at those `points` of the store."""
     schedule, runner = job.schedule, job.runner
-    tally = _Tally(keep, schedule)
+    tally = _Tally(store, points, schedule)
     if job.land is None:
         scene = blind_scene(segment)
         units = [(scene, schedule, job.seed, number) for number in range(schedule.chains)]
-        for number, exact in enumerate(runner.run(draw_blind, Draws, units, len(scene))):
+        for number, exact in enumerate(runner.run(draw_blind, Draws, units, len(scene), tally.room)):
             tally.add(scene, number, exact.draws)
         intervals = len(scene.knots) - 1
         return tally.outcome(
@@ -87,11 +88,13 @@ def sample_segment(segment: Segment, job: Job, keep: Callable[[range, np.ndarray
         runner.progress.expect(schedule.chains * sweeps * (extra + (steps if attempt else 0)))
         chains = [(scene, found, schedule, job.seed, n, attempt, places, start) for n, start in enumerate(starts)]
         total = None
-        for number, result in enumerate(runner.run(run_chain, ChainResult, chains, sweeps * (steps + extra))):
+        results = runner.run(run_chain, ChainResult, chains, sweeps * (steps + extra), tally.room)
+        for number in range(schedule.chains):
+            result = next(results)
             tally.add(scene, number, result.draws)
             own = Moments(result.means, result.autocovariance)
             total, starts[number] = own if total is None else total.joined(own), result.last
-            del result
+            del result, own
         assert total is not None
         ess, rhat = runner.here(partial(_worst_axis, total))
         unmixed = ~_mixed(ess, rhat)
@@ -111,9 +114,9 @@ def _worst_axis(total: Moments) -> tuple[np.ndarray, np.ndarray]:
     """Return the lower ESS and the higher R-hat of x and y, or NaN if the chains were too short to tell."""
     lags, intervals, _ = total.autocovariance.shape
     ess, rhat = np.full((2, intervals), np.nan)
-    for at in range(0, intervals if lags >= 2 else 0, 2000):
-        sizes, ratios = judge(Moments(*(values[:, at : at + 2000] for values in total)))
-        ess[at : at + 2000], rhat[at : at + 2000] = sizes.min(axis=1), ratios.max(axis=1)
+    for at in range(0, intervals if lags >= 2 else 0, _AT_ONCE):
+        sizes, ratios = judge(Moments(*(values[:, at : at + _AT_ONCE] for values in total)))
+        ess[at : at + _AT_ONCE], rhat[at : at + _AT_ONCE] = sizes.min(axis=1), ratios.max(axis=1)
     return ess, rhat
 
 
@@ -147,20 +150,23 @@ def _refusal(conflicts: pd.DataFrame) -> str:
 class _Tally:
     """Passes each chain's draws on, and notes where they went."""
 
-    def __init__(self, keep: Callable[[range, np.ndarray], None], schedule: Schedule) -> None:
-        self._keep, self._schedule = keep, schedule
+    def __init__(self, store: MemoryStore | FileStore, points: slice, schedule: Schedule) -> None:
+        self._store, self._points, self._schedule = store, points, schedule
         self._corners: dict[int, np.ndarray] = {}
         self._hours: dict[int, Any] = {}
+
+    def room(self, number: int) -> dict[str, Any]:
+        return {"into": self._store.room(self._points, self._schedule.draws_of(number))}
 
     def add(self, scene: Scene, number: int, draws: np.ndarray) -> None:
         if not draws.size:
             return
-        self._keep(self._schedule.draws_of(number), draws)
+        self._store.write(self._points, self._schedule.draws_of(number), draws)
         x, y = draws[:, :, 0], draws[:, :, 1]
         self._corners[number] = np.array([[x.min(), y.min()], [x.max(), y.max()]])
         if scene.window is not None:
             time, size = scene.grid.time[scene.grid.kept], scene.window.nodata + 1
-            hours = np.maximum(np.diff(time, append=time[-1]), 1) / 3.6e12
+            hours = np.maximum(np.diff(time, append=time[-1]), 1) / HOUR
             self._hours[number] = sum(np.bincount(scene.window.classes_at(*draw.T), hours, size) for draw in draws)
 
     def outcome(

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from pyproj import CRS
 
+from movetrail.ellipses import invert
 from movetrail.errors import InputError
-from movetrail.movement.kalman import invert
 from movetrail.pipeline.grid import Segment
 from movetrail.pipeline.limits import check_window
 from movetrail.pipeline.scene import Scene

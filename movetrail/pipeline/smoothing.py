@@ -1,7 +1,6 @@
 """`smooth`: from a track and a map to an ensemble of paths."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from movetrail.pipeline.store import new_store
 from movetrail.pipeline.study import open_study, read_inputs
 from movetrail.pipeline.weighting import choose_weighting
 from movetrail.results.ensemble import Ensemble
+from movetrail.terrain.landcover import extent
 from movetrail.terrain.preference import Preference
 from movetrail.units import Duration
 
@@ -80,6 +80,8 @@ def smooth(
         segments = [part for one in study.fitted.movements.values() for part in split(one, timing, study.cell)]
         limits.check_size(segments, schedule, folder)
         wanted = _with_points(segments)
+        if study.landcover is not None and study.cell is not None:
+            limits.check_windows(wanted, study.cell, extent(study.landcover, study.crs))
         weighting = weighting.settled(study, timing, seed, workers) if weighting else None
         if saved is not None:
             saved.open(seed)
@@ -88,9 +90,8 @@ def smooth(
         firsts = np.cumsum([0, *(int(segment.size()[1]) for segment in wanted)]).tolist()
         store = new_store(schedule.draws, firsts[-1], folder)
         bar.expect(sum(expected_work(segment, schedule, exact=job.land is None) for segment in wanted))
-        outcomes = runner.each(
-            lambda n: sample_segment(wanted[n], job, partial(store.write, firsts[n])), range(len(wanted))
-        )
+        parts = zip(wanted, map(slice, firsts, firsts[1:]), strict=True)
+        outcomes = runner.each(lambda part: sample_segment(part[0], job, store, part[1]), parts)
     drawn = Drawn(segments, wanted, outcomes, store.axis(0), store.axis(1))
     return assemble(study, weighting, timing, job, drawn, outliers)
 

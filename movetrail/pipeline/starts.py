@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from movetrail.movement.kalman import invert
+from movetrail.ellipses import invert
 from movetrail.pipeline.scene import Blind, Scene, runs
 from movetrail.smc.blocking import blocking_by_time
 from movetrail.smc.random import new_stream
@@ -21,6 +21,7 @@ NEAR = 2.5
 """How far a first search for a route looks, in standard deviations."""
 
 _PENALTIES = (0.03, 0.3, 3.0)
+_HARD_PENALTY = 10.0
 _LONGEST_STRETCH = 4096
 # A start may lie this much further out than the surveyed route, in squared standard deviations: a factor e^-8.
 _WORSE = 16.0
@@ -64,7 +65,31 @@ def find_start(
         xy[bad] = route[bad]
         bad = blocked(xy)
 
-    moved = xy - pushed
+    return _moved_to(scene, path, xy)
+
+
+def shake_loose(scene: Scene, route: np.ndarray, crossings: np.ndarray, tick: Callable[[int], None]) -> None:
+    """Clear what crossings can be cleared by chance, changing `route`.
+
+    A route takes no account of how few steps an interval may have, and another place at its fixes may need fewer.
+    """
+    blind, spans = scene.blind, runs(crossings, 1)
+    path = _moved_to(scene, np.zeros_like(blind.chain.means), route)
+    _push(scene, np.zeros_like(crossings), _HARD_PENALTY, spans, path, new_stream(0), tick, particles=128, sweeps=12)
+    shaken = blind.mean + path[:, :2]
+    left = scene.per_interval(blocked_steps(scene.ground, shaken))
+    implausible = scene.per_interval(
+        blind.squares(path) > np.maximum(PLAUSIBLE**2, blind.squares(route - blind.mean) + 1)
+    )
+    for first, last in spans:
+        if left[first:last].sum() < crossings[first:last].sum() and not implausible[first:last].any():
+            points = slice(scene.knots[first], scene.knots[last] + 1)
+            route[points] = shaken[points]
+
+
+def _moved_to(scene: Scene, path: np.ndarray, xy: np.ndarray) -> np.ndarray:
+    """Put a path of offsets at the positions `xy`, with velocities to match, and return it."""
+    moved = xy - (scene.blind.mean + path[:, :2])
     if len(xy) > 1:
         path[:, 2:] += np.gradient(moved, axis=0) / np.gradient(scene.blind.chain.times)[:, None]
     path[:, :2] += moved
@@ -79,6 +104,9 @@ def _push(
     path: np.ndarray,
     stream: np.ndarray,
     tick: Callable[[int], None],
+    *,
+    particles: int = 16,
+    sweeps: int = 3,
 ) -> None:
     """Sweep the spans a few times with soft barriers, in blocks of about an interval and of less."""
     model, knots = scene.posterior(crossings, penalty=penalty), scene.knots
@@ -88,8 +116,8 @@ def _push(
             tick(0)
             last = min(first + _LONGEST_STRETCH, stop)
             blockings = [blocking_by_time(clock[first : last + 1], *cut) for cut in ((2, 0.25), (1, 0), (0.5, 0.5))]
-            Sweeper(model, blockings, particles=16, scheme=SYSTEMATIC, first=first, last=last).run(
-                path[first : last + 1], 3, stream
+            Sweeper(model, blockings, particles=particles, scheme=SYSTEMATIC, first=first, last=last).run(
+                path[first : last + 1], sweeps, stream
             )
 
 
@@ -107,5 +135,5 @@ def _too_far(scene: Scene, xy: np.ndarray, route: np.ndarray) -> np.ndarray:
 def _straying(blind: Blind, xy: np.ndarray, part: slice) -> float:
     """Return the largest squared distance of a path from the mean at any time, since its pace is soon put right."""
     some = slice(part.start, part.stop, 1 + (part.stop - part.start) // 200)
-    misses = xy[some, None] - blind.mean[some]
+    misses = xy[some][:, None] - blind.mean[some]
     return float(np.einsum("pki,kij,pkj->pk", misses, invert(blind.cov[some]), misses).min(axis=1).max())

@@ -20,11 +20,14 @@ class MemoryStore:
     def __init__(self, draws: int, points: int) -> None:
         self._values = np.empty((2, draws, points))
 
-    def write(self, first_point: int, numbers: range, draws: np.ndarray) -> None:
-        """Keep (draws, points, 2) positions."""
-        self._values[:, numbers.start : numbers.stop, first_point : first_point + draws.shape[1]] = draws.transpose(
-            2, 0, 1
-        )
+    def room(self, points: slice, numbers: range) -> np.ndarray:
+        """Return the place of some draws, as (draws, points, 2)."""
+        return self._values[:, numbers.start : numbers.stop, points].transpose(1, 2, 0)
+
+    def write(self, points: slice, numbers: range, draws: np.ndarray) -> None:
+        """Keep some draws, unless they were made in their place."""
+        if not np.may_share_memory(draws, self._values):
+            self.room(points, numbers)[:] = draws
 
     def axis(self, which: int) -> Any:
         """Return x or y, as (draw, point)."""
@@ -40,12 +43,15 @@ class FileStore:
         self._lock = threading.Lock()
         weakref.finalize(self, self._file.close)
 
-    def write(self, first_point: int, numbers: range, draws: np.ndarray) -> None:
+    def room(self, points: slice, numbers: range) -> None:
+        """A file has no place to draw in."""
+
+    def write(self, points: slice, numbers: range, draws: np.ndarray) -> None:
         try:
             with self._lock:
                 for number, draw in zip(numbers, draws, strict=True):
                     for which in range(2):
-                        self._seek(which, number, first_point)
+                        self._seek(which, number, points.start)
                         self._file.write(draw[:, which].tobytes())
                 self._file.flush()
         except OSError as error:

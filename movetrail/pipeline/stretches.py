@@ -6,8 +6,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from movetrail.ellipses import invert
 from movetrail.movement.ctcrw import CTCRW
-from movetrail.movement.kalman import Series, invert, leave_one_out
+from movetrail.movement.kalman import Series, leave_one_out
 from movetrail.observations import Observations
 from movetrail.pipeline import limits
 from movetrail.pipeline.grid import Segment, Timing, split

@@ -7,7 +7,7 @@ import numpy as np
 
 from movetrail.pipeline.scene import Scene, runs
 from movetrail.pipeline.settings import Schedule
-from movetrail.pipeline.starts import NEAR, find_start
+from movetrail.pipeline.starts import NEAR, find_start, shake_loose
 from movetrail.smc.blocking import best_blocks, dyadic_blockings, mean_plu
 from movetrail.smc.random import new_stream
 from movetrail.terrain.ground import blocked_steps
@@ -49,7 +49,9 @@ def find_crossings(scene: Scene, tick: Callable[[int], None]) -> tuple[np.ndarra
         for span in runs(suspects, margin):
             reroute(way, route, span, reach=reach, exempt=none, tick=tick)
         suspects = scene.per_interval(blocked_steps(scene.ground, route))
-    return route, suspects
+    if suspects.any():
+        shake_loose(scene, route, suspects, tick)
+    return route, scene.per_interval(blocked_steps(scene.ground, route))
 
 
 def tune_blocks(

@@ -10,8 +10,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from movetrail.ellipses import invert
 from movetrail.movement.ctcrw import CTCRW, conditioned_chain
-from movetrail.movement.kalman import invert
 from movetrail.observations import Observations
 from movetrail.pipeline.scene import Scene
 from movetrail.pipeline.siting import Land, site

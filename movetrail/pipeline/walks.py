@@ -12,9 +12,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from movetrail.ellipses import invert
 from movetrail.movement.ctcrw import CTCRW, displacement_variance
 from movetrail.movement.fitting import Movement
-from movetrail.movement.kalman import invert
 from movetrail.pipeline.trials import Holdout
 from movetrail.units import HOUR
 

@@ -33,12 +33,11 @@ class Plan(NamedTuple):
 
 
 class Recorder(NamedTuple):
-    """After sweep s, unless rows[s] is negative, out[rows[s], column + j] takes the state at points[j]."""
+    """After sweep s, unless rows[s] is negative, out[rows[s], j] takes the state at points[j]."""
 
     points: np.ndarray
     rows: np.ndarray
     out: np.ndarray
-    column: int
 
 
 @kernel
@@ -92,7 +91,7 @@ def run_sweeps(
             for j in range(len(recorder.points) if row >= 0 else 0):
                 k = recorder.points[j]
                 for i in range(recorder.out.shape[2]):
-                    recorder.out[row, recorder.column + j, i] = path[k, i] + target.centre[k, i]
+                    recorder.out[row, j, i] = path[k, i] + target.centre[k, i]
     return FINE
 
 

@@ -77,7 +77,7 @@ def sample(
     sweeper.plan.updates[:] = sweeper.phase = 0
     paths, rows = np.empty((draws, len(points), d)), np.full(draws * thin, -1)
     rows[thin - 1 :: thin] = np.arange(draws)
-    sweeper.run(path, len(rows), stream, [Recorder(points, rows, paths, 0)])
+    sweeper.run(path, len(rows), stream, [Recorder(points, rows, paths)])
 
     plu = [
         updates[:-1] / (len(range(turn, len(rows), len(blockings))) or np.nan)

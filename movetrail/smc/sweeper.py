@@ -70,7 +70,7 @@ class Sweeper:
         tick: Callable[[int], None] | None = None,
     ) -> None:
         """Update `path`, the stretch's offsets from `target.centre`, in place. `tick` is told of the steps done."""
-        idle = Recorder(np.zeros(0, np.int64), np.full(sweeps, -1), np.zeros((0, 0, 0)), 0)
+        idle = Recorder(np.zeros(0, np.int64), np.full(sweeps, -1), np.zeros((0, 0, 0)))
         pair = (*recorders, idle, idle)[:2]
         batch = max(1, _STEPS_PER_CALL // (len(path) * self.cloud.size))
         fixed = dimension(path.shape[1]), self.free, self.target, self.cloud, self.plan

@@ -5,6 +5,7 @@ each fix. Within an interval, Dijkstra's algorithm carries those costs over pass
 nats. Instead of a route, an interval may be a crossing, at the cost of a point PLAUSIBLE standard deviations out.
 """
 
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -111,12 +112,12 @@ def reroute(
         legs.append(leg)
 
     end = _cheapest(box, cost)
-    path[-1] = end + 0.5 if anchors[1] is None else anchors[1]
+    path[-1] = _likeliest(local, len(path) - 1, end) if anchors[1] is None else anchors[1]
     for interval in reversed(range(last - first)):
         cells, crossed = legs[interval].back_from(end)
         start, stop = local.fixes[interval : interval + 2]
         end = cells[0]
-        begin = anchors[0] if interval == 0 and anchors[0] is not None else end + 0.5
+        begin = anchors[0] if interval == 0 and anchors[0] is not None else _likeliest(local, start, end)
         line = np.vstack([begin, cells + 0.5, path[stop]])
         if crossed or not place_steps(ground.cells, line, path[start : stop + 1]):
             path[start : stop + 1] = np.linspace(line[0], line[-1], stop - start + 1)
@@ -127,7 +128,8 @@ class _Leg(NamedTuple):
     """How each cell at the end of an interval is best reached."""
 
     box: Box
-    came_by: np.ndarray
+    came_by: bytes
+    """The last move to each cell of the box, compressed, since a long span holds many boxes."""
     end_box: Box
     crossed: np.ndarray
     crossing_from: np.ndarray
@@ -136,10 +138,17 @@ class _Leg(NamedTuple):
         """Return the (column, row) of each cell on the way to `end`, and whether that way is a crossing."""
         if self.crossed[end[1] - self.end_box.top, end[0] - self.end_box.left]:
             return np.array([self.crossing_from, end]), True
+        came_by = np.frombuffer(zlib.decompress(self.came_by), np.uint8).reshape(self.box.shape)
         cells = [(int(end[0]), int(end[1]))]
-        while (move := self.came_by[cells[-1][1] - self.box.top, cells[-1][0] - self.box.left]) != SOURCE:
+        while (move := came_by[cells[-1][1] - self.box.top, cells[-1][0] - self.box.left]) != SOURCE:
             cells.append((cells[-1][0] - MOVES[move][0], cells[-1][1] - MOVES[move][1]))
         return np.array(cells[::-1]), False
+
+
+def _likeliest(way: Corridor, point: int, cell: np.ndarray) -> np.ndarray:
+    """Return the place in a cell nearest to a point's mean. For a precise fix, the centre is far too far out."""
+    inset = np.clip(0.2 * np.sqrt(np.diag(way.cov[point])), 1e-4, 0.25)
+    return np.clip(way.mean[point], cell + inset, cell + 1 - inset)
 
 
 def _cheapest(box: Box, cost: np.ndarray) -> np.ndarray:
@@ -201,5 +210,11 @@ def _advance(
     if not exempt:
         spread_costs(_cells(way, box), toll, cost, came_by)
     by_route, by_crossing = cost[end_box.inside(box)], 0.0 if exempt else _CROSSING_COST + direct * per_cell
-    leg = _Leg(box, came_by, end_box, exempt | (by_route > by_crossing), _cheapest(start_box, start_cost))
+    leg = _Leg(
+        box,
+        zlib.compress(came_by.data, 1),
+        end_box,
+        exempt | (by_route > by_crossing),
+        _cheapest(start_box, start_cost),
+    )
     return leg, end_box, end_cost + np.minimum(by_route, by_crossing)

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from scipy.stats import truncnorm
 
 import movetrail
 from tests import walks
@@ -51,6 +52,24 @@ def test_a_fix_within_its_error_of_the_shore_is_no_conflict(tmp_path):
     assert paths.diagnostics.mixed.all()
     # A normal cut off 3.75 standard deviations out has its mean a further 0.24 beyond the cut.
     assert walks.positions(paths)[:, 0, 0].mean() - 400 == pytest.approx(0.24 * 20, abs=2.5)
+
+
+@pytest.mark.parametrize("hours", [[0, 1, 2, 3, 4], [0, 1, 50, 100, 101]], ids=["joined", "alone"])
+def test_a_precise_fix_just_inside_a_coarse_cell_stays_at_the_shore(tmp_path, hours):
+    cover = walks.paint(tmp_path / "map.tif", lambda x, y: np.where(x > 0, WATER, FOREST), cell=100)
+    fixes = walks.track(hours, [[-400, 0], [-200, 0], [19, 10], [-200, 50], [-400, 0]], 5.0)
+    options = {"model": movetrail.CTCRW(1, 300), "max_gap": "5h", "outliers": "keep", "progress": False}
+    runs = [movetrail.smooth(fixes, cover, seed=seed, **options) for seed in range(12)]
+    means = np.array([walks.positions(one)[:, walks.hours_of(one) == hours[2]].mean(axis=(0, 1)) for one in runs])
+    exact = [truncnorm.mean(-np.inf, -3.8, loc=19, scale=5), 10]
+    assert (np.abs(means.mean(axis=0) - exact) < 4.5 * means.std(axis=0, ddof=1) / np.sqrt(12)).all()
+    assert means.std(axis=0).max() < 2
+
+
+@pytest.mark.parametrize("sd", [100.0, 30.0])
+def test_a_single_step_that_can_miss_a_pond_is_no_crossing(tmp_path, sd):
+    paths = smooth(tmp_path, shapely.box(-40, -40, 40, 40), [[-200, 10], [200, 10]], sd=sd, step="1h")
+    assert paths.conflicts.empty
 
 
 def test_a_fix_on_an_island_makes_a_crossing_there_and_back(tmp_path):

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -86,6 +86,21 @@ def test_a_rerun_does_only_what_is_missing_damaged_or_changed(herd, smooth_herd,
     moved = herd[0].assign(x=herd[0].x + 1.0 * (herd[0].animal == "bo"))
     assert_same(smooth_herd(moved, checkpoint=tmp_path), smooth_herd(moved))
     assert len(saved) == 5
+
+
+def test_an_executor_that_breaks_keeps_the_units_that_it_finished(herd, smooth_herd, saved, tmp_path):
+    class Flaky(ThreadPoolExecutor):
+        def submit(self, call, function, unit):
+            if function.__name__ == "run_chain" and unit[4] == 0:
+                deadline = time.monotonic() + 60
+                while len(saved) < 4 and time.monotonic() < deadline:
+                    time.sleep(0.01)
+                raise BrokenExecutor
+            return super().submit(call, function, unit)
+
+    with Flaky(2) as pool, pytest.raises(movetrail.InputError, match="executor stopped working"):
+        smooth_herd(herd[0].query("animal == 'bo'"), executor=pool, checkpoint=tmp_path)
+    assert len(list(tmp_path.glob("run_chain*.npz"))) == 3
 
 
 def test_a_run_killed_at_random_moments_resumes_to_the_same_result(herd, smooth_herd, tmp_path):

@@ -142,11 +142,10 @@ def test_only_mirror_moves_cross_a_wall_and_they_weigh_its_sides_rightly(step, f
 
 def test_blockings_take_turns_across_calls_and_recorders_see_each_sweep():
     solved = solved_model(9)
-    at_once, one_by_one, seen = sweeper_for(solved, bend=True), sweeper_for(solved, bend=True), np.zeros((7, 3, 2))
+    at_once, one_by_one, seen = sweeper_for(solved, bend=True), sweeper_for(solved, bend=True), np.zeros((7, 2, 2))
     points = np.array([2, 8])
-    at_once.run(np.zeros((9, 2)), 7, new_stream(1), [Recorder(points, np.arange(7), seen, 1)])
+    at_once.run(np.zeros((9, 2)), 7, new_stream(1), [Recorder(points, np.arange(7), seen)])
     path, stream = np.zeros((9, 2)), new_stream(1)
     for sweep in seen:
         one_by_one.run(path, 1, stream)
-        np.testing.assert_array_equal(sweep[1:], (path + one_by_one.target.centre)[points])
-    assert not seen[:, 0].any()
+        np.testing.assert_array_equal(sweep, (path + one_by_one.target.centre)[points])
