@@ -125,7 +125,7 @@ def _too_far(scene: Scene, xy: np.ndarray, route: np.ndarray) -> np.ndarray:
     """Tell in which intervals a path strays much further from the blind mean than the route does near there."""
     knots, blind = scene.knots, scene.blind
     far = scene.per_interval(blind.squares(xy - blind.mean) > _WORSE)
-    for interval in np.flatnonzero(far):
+    for interval in np.flatnonzero(far).tolist():
         own = slice(knots[interval], knots[interval + 1] + 1)
         near = slice(knots[max(interval - 1, 0)], knots[min(interval + 2, len(knots) - 1)] + 1)
         far[interval] = _straying(blind, xy, own) > _straying(blind, route, near) + _WORSE
