@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/movetrail smooth data/lakes/track.csv --landcover data/lakes/landcover.tif --seed 1 -o demo-output
 
 test: $(VENV)/.test-tools
-	$(BIN)/pytest -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2
 
 lint: $(VENV)/.test-tools
 	$(BIN)/ruff check .

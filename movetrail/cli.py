@@ -66,6 +66,8 @@ _preference_options = _together(
 @click.version_option(movetrail.__version__, prog_name="movetrail")
 def main() -> None:
     """Where was the animal between its fixes? Whole paths that respect the terrain."""
+    # No matrix here is large enough to share out, and idle BLAS threads would spin on the workers' cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @main.command()
