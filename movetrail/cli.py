@@ -56,7 +56,8 @@ _model_options = _together(
 )
 _preference_options = _together(
     click.option(
-        "--preference", help="estimate, a saved preference file, or weights such as land=0 or forest=1,211=0.5."
+        "--preference",
+        help="estimate, none (barriers only), a saved file, or weights such as land=0 or forest=1,211=0.5.",
     ),
     click.option("--per", metavar="DURATION", help="The time over which listed weights apply once. [default: 1h]"),
 )
@@ -98,18 +99,18 @@ def smooth(output: str, **options: Any) -> None:
         track, landcover = _read_track(options), _read_landcover(options)
         for name in OUTPUTS:
             refuse_to_overwrite(folder / name, _inputs(track, landcover))
-        times = options["times"]
+        if folder.is_dir() and not os.access(folder, os.W_OK):
+            raise InputError(f"The folder {folder} is read-only. Make it writable, or choose another with -o.")
         with _cluster(options["scheduler"]) as executor:
             paths = movetrail.smooth(
                 track,
                 landcover,
                 preference=_preference(options),
                 model=_model(track, options),
-                times=times.split(",") if times and re.match(r"\s*\d{4}-", times) else times,
                 sampler=sampler,
                 executor=executor,
                 checkpoint=options["checkpoint"] or folder / "checkpoint",
-                **_pick(options, "draws step max_gap outliers on_conflict seed workers progress"),
+                **_pick(options, "draws step times max_gap outliers on_conflict seed workers progress"),
             )
         click.echo(_with_flags(repr(paths)))
         for name, write in zip(OUTPUTS, (paths.to_netcdf, paths.to_geopackage, paths.to_html), strict=True):
@@ -215,7 +216,7 @@ def _read_landcover(options: dict[str, Any], *, required: bool = False) -> Any:
 
 
 def _preference(options: dict[str, Any]) -> Any:
-    text = options["preference"]
+    text = "{}" if options["preference"] == "none" else options["preference"]
     if text is not None and not os.path.exists(text) and ("=" in text or text.startswith("{")):
         weights = {key: _number(value, "--preference") for key, value in _pairs(text, "--preference", "land=0").items()}
         return movetrail.Preference(weights, per=options["per"] or "1h")

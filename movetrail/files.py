@@ -43,6 +43,12 @@ def atomic_path(path: PathLike, *, inputs: Iterable[PathLike] = ()) -> Iterator[
             shutil.rmtree(folder, ignore_errors=True)
 
 
+def refuse_unreadable_layer_path(path: PathLike) -> None:
+    """pyogrio takes "!" for the end of an archive's name, and would look for another file."""
+    if "!" in os.fspath(path):
+        raise InputError(f'{path} cannot be read as a GIS layer, because of the "!" in its path. Rename or move it.')
+
+
 def refuse_to_overwrite(target: Path, inputs: Iterable[PathLike]) -> None:
     """Raise if `target` is one of the user's input files, under any name."""
     for source in inputs:

@@ -44,16 +44,16 @@ def is_metric(crs: CRS) -> bool:
     return crs.is_projected and all(abs(axis.unit_conversion_factor - 1) < 1e-9 for axis in crs.axis_info[:2])
 
 
-def scale_error(lonlat: np.ndarray, crs: CRS) -> float:
+def scale_error(lonlat: np.ndarray, crs: CRS, *, share: float = 0.98) -> float:
     """Return how far lengths in `crs` are from true round the points, as a fraction.
 
-    The worst 2% of points are ignored, so that a few wild fixes do not decide.
+    Only the best `share` of points counts, so that a few wild fixes do not decide.
     """
     jacobians = ground_to_grid(lonlat[:: max(1, len(lonlat) // 500)], crs)
     errors = np.full(len(jacobians), np.inf)
     finite = np.isfinite(jacobians).all(axis=(1, 2))
     errors[finite] = np.abs(np.linalg.svd(jacobians[finite], compute_uv=False) - 1).max(axis=1)
-    return float(np.quantile(errors, 0.98, method="higher"))
+    return float(np.quantile(errors, share, method="higher"))
 
 
 def working_crs(lonlat: np.ndarray, candidates: Iterable[CRS | None]) -> CRS:

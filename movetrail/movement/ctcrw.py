@@ -27,7 +27,7 @@ class CTCRW:
     def __post_init__(self) -> None:
         for name, unit in (("beta", "1/h"), ("sigma", "m/h^1.5")):
             value = getattr(self, name)
-            if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+            if not isinstance(value, numbers.Real) or not 1e-20 < float(value) < 1e20:
                 raise InputError(f"CTCRW: {name} is {value!r}. Give a positive, finite number in {unit}.")
             object.__setattr__(self, name, float(value))
 

@@ -13,14 +13,13 @@ import xarray as xr
 
 from movetrail.errors import warn
 from movetrail.pipeline.grid import Segment, Timing, longest_gap
-from movetrail.pipeline.limits import check_window
 from movetrail.pipeline.segments import Job, Outcome
 from movetrail.pipeline.siting import Land
 from movetrail.pipeline.study import Study
 from movetrail.pipeline.weighting import Weighting
 from movetrail.results.ensemble import Ensemble
 from movetrail.results.maps import LazyWindows, Maps
-from movetrail.terrain.landcover import extent, read_window
+from movetrail.terrain.landcover import extent
 from movetrail.terrain.preference import resolved
 from movetrail.terrain.window import Window
 from movetrail.units import counted, describe_duration, to_utc
@@ -44,7 +43,7 @@ def assemble(
 ) -> Ensemble:
     data = _dataset(drawn, job).assign_attrs(_settings(study, timing, job, drawn, outliers))
     conflicts = _joined(outcome.conflicts for outcome in drawn.outcomes)
-    _warn_of(conflicts)
+    _warn_of(conflicts, own_step=timing.step is not None)
     notes, maps, preference = [*study.notes, *_grid_notes(study, timing, data)], None, None
     if weighting is None or job.land is None:
         notes.append("No map was given, so the paths ignore terrain and there are no barriers.")
@@ -145,7 +144,7 @@ def _grid_notes(study: Study, timing: Timing, data: xr.Dataset) -> list[str]:
     return notes
 
 
-def _warn_of(conflicts: pd.DataFrame) -> None:
+def _warn_of(conflicts: pd.DataFrame, *, own_step: bool) -> None:
     fixes, crossings = (int((conflicts["kind"] == kind).sum()) for kind in ("fix", "crossing"))
     parts = []
     if fixes:
@@ -156,8 +155,9 @@ def _warn_of(conflicts: pd.DataFrame) -> None:
         parts.append(
             f"{counted(crossings, 'interval has', 'intervals have')} no plausible route, so a crossing is allowed there"
         )
+    hint = " A step= that is too long to follow a shore can cause crossings too." if crossings and own_step else ""
     if parts:
-        warn(f"The fixes conflict with the barriers: {', and '.join(parts)}. See .conflicts.")
+        warn(f"The fixes conflict with the barriers: {', and '.join(parts)}. See .conflicts.{hint}")
 
 
 def _fixes(study: Study) -> gpd.GeoDataFrame:
@@ -195,9 +195,7 @@ def _maps(land: Land, drawn: Drawn) -> Maps:
         if covered is not None:
             low = np.maximum(low, np.minimum(covered[:2], high - land.cell))
             high = np.minimum(high, np.maximum(covered[2:], low + land.cell))
-        bounds = (low[0], low[1], high[0], high[1])
-        check_window(animal, bounds, land.cell)
-        packed.add(animal, read_window(land.cover, land.crs, bounds, land.cell))
+        packed.add(animal, land.window(animal, (low[0], low[1], high[0], high[1])))
     return Maps(land.cover.legend, LazyWindows(corners, packed.get))
 
 

@@ -27,6 +27,7 @@ from movetrail.smc.gaussian import sample_part
 from movetrail.smc.lanes import WIDTH
 from movetrail.smc.model import Bend, FeynmanKac
 from movetrail.smc.random import new_stream
+from movetrail.smc.reflection import Reflection
 from movetrail.smc.resampling import scheme_number
 from movetrail.smc.sweeper import Sweeper
 
@@ -203,17 +204,23 @@ class _Chain:
     def sweep(self, first: int, last: int, sweeps: int, recorders: Sequence[Recorder]) -> None:
         whole, part = self._ordinary(first, last), self.path[first : last + 1]
         inside = (place._replace(first=max(place.first, first), last=min(place.last, last)) for place in self.places)
-        extras = [(place, self.rng.random(), self._extra(place)) for place in inside if place.first < place.last]
+        extras = [
+            (place, self.rng.random(), self._extra(place), self._reflection(place))
+            for place in inside
+            if place.first < place.last
+        ]
         if not extras:
             whole.run(part, sweeps, self.stream, recorders, tick=self.tick)
             return
         for done in range(sweeps):
-            for place, phase, sweeper in extras:
+            for place, phase, sweeper, reflection in extras:
                 if count := int((done + 1) * place.rate + phase) - int(done * place.rate + phase):
                     points = slice(place.first, place.last + 1)
                     shift = 0.0 if self.bend is None else self.bend.shift[points]
                     unbent = self.path[points] + shift
                     sweeper.run(unbent, count, self.stream)
+                    if reflection is not None and self.rng.random() < 0.5:
+                        reflection.attempt(unbent, self.rng)
                     self.path[points] = unbent - shift
                     self.tick(count * place.cost(self.schedule))
             now = [recorder._replace(rows=recorder.rows[done : done + 1]) for recorder in recorders]
@@ -243,6 +250,15 @@ class _Chain:
         sweeper = self._sweeper(first, last, cuts, particles, None)
         sweeper.phase = int(self.rng.integers(len(cuts)))
         return sweeper
+
+    def _reflection(self, place: Place) -> Reflection | None:
+        """Return the move that flips a place's path across the line between its ends."""
+        if place.fine:
+            return None
+        dx, dy = self.scene.blind.mean[place.last] - self.scene.blind.mean[place.first]
+        turn = 2 * np.arctan2(dy, dx)
+        flip = np.array([[np.cos(turn), np.sin(turn)], [np.sin(turn), -np.cos(turn)]])
+        return Reflection(self.model, place.first, place.last, np.kron(np.eye(2), flip))
 
     def _sweeper(self, first: int, last: int, cuts: list[_Cut], particles: int, bend: Bend | None) -> Sweeper:
         return Sweeper(

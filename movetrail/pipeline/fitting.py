@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pyproj import CRS
 
 from movetrail.errors import InputError, warn
 from movetrail.movement.ctcrw import CTCRW
@@ -14,10 +15,12 @@ from movetrail.movement.fitting import Movement, fit_movement
 from movetrail.movement.likelihood import Estimate
 from movetrail.observations import Observations
 from movetrail.pipeline.settings import check_choice
-from movetrail.projection import working_crs
+from movetrail.projection import MAX_SCALE_ERROR, WGS84, reproject, scale_error, working_crs
 from movetrail.tracks.reader import read_track
 from movetrail.tracks.track import observations, used_lonlat
 from movetrail.units import counted, describe_duration, describe_length, to_utc
+
+_HOPELESS_SCALE_ERROR = 0.5
 
 
 def fit(track: Any, *, estimate_error: bool = False, outliers: str = "auto") -> Fit:
@@ -27,8 +30,10 @@ def fit(track: Any, *, estimate_error: bool = False, outliers: str = "auto") -> 
     by a fitted scale. `outliers="auto"` trusts doubtful fixes less and leaves wild ones out; "keep" does neither.
     """
     track = read_track(track)
-    fixes = observations(track, working_crs(used_lonlat(track), [track.crs]))
-    result = fit_animals(fixes, model=None, estimate_error=estimate_error, outliers=outliers).as_fit()
+    crs = working_crs(used_lonlat(track), [track.crs])
+    result = fit_animals(
+        observations(track, crs), crs, model=None, estimate_error=estimate_error, outliers=outliers
+    ).as_fit()
     return replace(result, notes=(*track.notes, *result.notes))
 
 
@@ -63,23 +68,41 @@ class Fitted:
 
 
 def fit_animals(
-    fixes: dict[str, Observations], *, model: Fit | CTCRW | None, estimate_error: bool, outliers: str
+    fixes: dict[str, Observations], crs: CRS, *, model: Fit | CTCRW | None, estimate_error: bool, outliers: str
 ) -> Fitted:
     """Fit each animal, or apply the given model. One that fails is reported, and only stops the run if all do."""
     check_choice(outliers, "outliers", ("auto", "keep"))
     if not isinstance(model, Fit | CTCRW | None):
         raise InputError(f"model={model!r} is not a movement model. Pass CTCRW(beta, sigma) or what fit() returns.")
-    movements, failures = {}, []
+    movements, failures, distortion = {}, [], {}
     for name, own in fixes.items():
         placed = np.isfinite(own.xy).all(axis=1) & np.isfinite(own.cov).all(axis=(1, 2))
         try:
+            distortion[name] = _distortion(own.take(placed), crs)
             given = _given(model, name)
             one = fit_movement(own.take(placed), given=given, estimate_error=estimate_error, robust=outliers == "auto")
             movements[name] = replace(one, wild_rows=np.append(one.wild_rows, own.rows[~placed]))
         except InputError as error:
             failures.append(str(error))
     notes = [*left_out(failures, anyone_left=bool(movements)), *_screening_notes(movements), *_jump_notes(movements)]
+    if distorted := [f"{name} by {error:.0%}" for name, error in distortion.items() if error > MAX_SCALE_ERROR]:
+        notes.append(
+            f"The study is too wide for one flat map, and lengths are out in places: for {_few(distorted)}. "
+            "Run animals that live far apart, or the stages of a long migration, separately."
+        )
+        warn(notes[-1])
     return Fitted(movements, tuple(notes))
+
+
+def _distortion(fixes: Observations, crs: CRS) -> float:
+    """Return how far lengths in `crs` are from true round an animal, which must not be too far."""
+    sample = fixes.xy[:: 1 + len(fixes) // 200]
+    error = scale_error(reproject(sample, crs, WGS84), crs, share=0.8) if len(sample) else 0.0
+    if error > _HOPELESS_SCALE_ERROR:
+        raise InputError(
+            f"{fixes.animal} is too far from the rest of the study to share a flat map. Run it separately."
+        )
+    return error
 
 
 def left_out(failures: list[str], *, anyone_left: bool) -> list[str]:

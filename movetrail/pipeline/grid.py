@@ -1,6 +1,7 @@
 """Cutting an animal's time into segments at long gaps, and each segment into a grid of steps."""
 
 import datetime
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -92,9 +93,12 @@ def read_timing(step: Duration | None, times: Any, max_gap: Duration | None) -> 
 
 
 def _read_times(times: Any) -> int | np.ndarray:
+    if isinstance(times, str) and re.match(r"\s*\d{4}-\d", times):
+        times = times.split(",")
     if isinstance(times, str | datetime.timedelta | np.timedelta64):
         return parse_duration(times, "times").value
     problem = InputError('times= must be a frequency such as "1h", or a list of times such as ["2021-05-01 12:00"].')
+    times = np.atleast_1d(times.values) if hasattr(times, "dims") else times  # xarray
     values = pd.Index(list(times) if isinstance(times, Iterable) else [times])
     if len(values) == 0 or pd.api.types.is_numeric_dtype(values):
         raise problem

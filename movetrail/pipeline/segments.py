@@ -142,7 +142,7 @@ def _refusal(conflicts: pd.DataFrame) -> str:
     ]
     return (
         f"The fixes of {conflicts.animal[0]} contradict the barriers in at least {counted(len(conflicts), 'place')} "
-        f"(times in UTC): {'; '.join(places)}. Check those fixes and the map, or pass "
+        f"(times in UTC): {'; '.join(places)}. Check those fixes, the map and any step= given, or pass "
         'on_conflict="relax" to widen such errors and allow such crossings.'
     )
 

@@ -13,7 +13,7 @@ from movetrail.pipeline.scene import Scene
 from movetrail.terrain.ground import distances_to_passable, with_neutral_nodata
 from movetrail.terrain.landcover import LandCover, read_window
 from movetrail.terrain.routes import PLAUSIBLE
-from movetrail.terrain.window import Bounds
+from movetrail.terrain.window import Bounds, Window
 
 CONFLICT = 4.0
 """A fix conflicts if passable ground is further away than this many of its standard deviations."""
@@ -30,6 +30,10 @@ class Land:
     cell: float
     weights: np.ndarray
     per: int
+
+    def window(self, animal: str, bounds: Bounds) -> Window:
+        check_window(animal, bounds, self.cell)
+        return read_window(self.cover, self.crs, bounds, self.cell, np.flatnonzero(self.weights == 0).tolist())
 
 
 def blind_scene(segment: Segment) -> Scene:
@@ -74,8 +78,7 @@ def _reach(scene: Scene, cell: float) -> Bounds:
 
 
 def _read(scene: Scene, land: Land, bounds: Bounds) -> Scene:
-    check_window(scene.animal, bounds, land.cell)
-    window = read_window(land.cover, land.crs, bounds, land.cell)
+    window = land.window(scene.animal, bounds)
     # The ground near the track: points spread evenly over three standard deviations round the blind mean.
     count = 4096
     points = np.linspace(0, len(scene) - 1, count).astype(int)

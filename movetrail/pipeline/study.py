@@ -69,7 +69,7 @@ def open_study(inputs: Inputs, *, model: Fit | CTCRW | None, outliers: str, weig
     fixes, cell = inputs.fixes, None
     if inputs.landcover is not None and weights is not None:
         fixes, notes = _animals_that_suit(inputs, inputs.landcover, weights)
-    fitted = fit_animals(fixes, model=model, estimate_error=False, outliers=outliers)
+    fitted = fit_animals(fixes, inputs.crs, model=model, estimate_error=False, outliers=outliers)
     if inputs.landcover is not None:
         kept = [one.fixes.xy for one in fitted.movements.values()]
         cell = cell_size(inputs.landcover, inputs.crs, np.concatenate(kept))
@@ -87,7 +87,9 @@ def _animals_that_suit(
     samples = [one.xy[:: -(-len(one) // _SAMPLED_FIXES)] for one in inputs.fixes.values()]
     xy = np.concatenate(samples)
     found = cover.classes_at(gpd.GeoSeries.from_xy(*xy.T, crs=inputs.crs))
-    if found["code"].isna().all() or not _polygons_near(cover, inputs.crs, xy[np.isfinite(xy).all(axis=1)]):
+    placed = xy[np.isfinite(xy).all(axis=1)]
+    nothing = found["code"].isna().all() and not _data_among(cover, inputs.crs, placed)
+    if nothing or not _polygons_near(cover, inputs.crs, placed):
         lon, lat = reproject(np.median(xy, axis=0)[None], inputs.crs, WGS84)[0]
         raise InputError(
             f"The map misses the track: it has no data at any fix. The track lies round longitude {lon:.2f}, latitude "
@@ -111,6 +113,12 @@ def _animals_that_suit(
         )
         warn(notes[-1])
     return fixes, notes
+
+
+def _data_among(cover: LandCover, crs: CRS, xy: np.ndarray) -> bool:
+    """Tell whether the map has data between the fixes, as an island does in a sea of no data."""
+    x, y = np.meshgrid(*np.linspace(xy.min(axis=0), xy.max(axis=0), 40).T)
+    return bool(cover.classes_at(gpd.GeoSeries.from_xy(x.ravel(), y.ravel(), crs=crs))["code"].notna().any())
 
 
 def _polygons_near(cover: LandCover, crs: CRS, xy: np.ndarray) -> bool:

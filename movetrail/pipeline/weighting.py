@@ -51,7 +51,7 @@ class Weighting:
             assumed = (
                 f"Habitat weights are assumed, not measured: {listed}, per {per} (the typical time between fixes)."
                 if weights
-                else "Some classes of the map have no group, so all passable ground is assumed to be alike."
+                else "All passable ground is assumed to be alike, as the defaults do not cover the map's classes."
             )
             origin = f'{assumed} To learn weights from the track, use preference="estimate".'
         return f"{origin} {describe_barriers(self.preference, self.cover.legend)}"

@@ -172,7 +172,7 @@ def _mixing(ensemble: Ensemble) -> tuple[bool, str]:
     return False, (
         f"The sampling has not mixed in {len(unmixed):,} of {intervals} between fixes "
         f"({100 * len(unmixed) / len(diagnostics):.3g}%, of {_animals_in(unmixed)}). {advice}. "
-        "See .diagnostics; more draws make the run longer, which may cure it."
+        "See .diagnostics; with several hundred draws the run is longer, which may cure it."
     )
 
 

@@ -137,18 +137,18 @@ def _check_start(model: FeynmanKac, initial: ArrayLike) -> np.ndarray:
     return path - model.chain.means
 
 
-def log_potentials(model: FeynmanKac, path: np.ndarray) -> np.ndarray:
-    """Return log G_k along a (T, d) path."""
+def log_potentials(model: FeynmanKac, path: np.ndarray, *, first: int = 0) -> np.ndarray:
+    """Return log G_k along a path that starts at step `first`."""
     out = np.empty(len(path))
-    _along(model._function, model._packed, path, np.zeros((3, path.shape[1], WIDTH)), out)
+    _along(model._function, model._packed, int(first), path, np.zeros((3, path.shape[1], WIDTH)), out)
     return out
 
 
 @kernel
-def _along(function: int, packed: np.ndarray, path: np.ndarray, work: np.ndarray, out: np.ndarray) -> None:
+def _along(function: int, packed: np.ndarray, first: int, path: np.ndarray, work: np.ndarray, out: np.ndarray) -> None:
     for k in range(len(path)):
         for i in range(path.shape[1]):
             for n in range(WIDTH):
                 work[0, i, n], work[1, i, n] = path[max(k - 1, 0), i], path[k, i]
-        call_batch(function, k, 1, work[0], work[1], work[2], packed)
+        call_batch(function, first + k, 1, work[0], work[1], work[2], packed)
         out[k] = work[2, 0, 0]

@@ -1,5 +1,6 @@
 """A land-cover map, opened lazily, and the windows that are cut from it."""
 
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -99,13 +100,14 @@ def polygon_extent(landcover: LandCover, crs: CRS) -> Bounds | None:
     return (source.extent(crs) or _NOWHERE) if isinstance(source, PolygonMap) else None
 
 
-def read_window(landcover: LandCover, crs: CRS, bounds: Bounds, cell: float) -> Window:
+def read_window(landcover: LandCover, crs: CRS, bounds: Bounds, cell: float, barriers: Collection[int] = ()) -> Window:
     """Return a window that covers `bounds`. Any thread may call this.
 
     A raster that is already in `crs` keeps its own cells, unless the user set a resolution. Otherwise the cells are
-    squares of `cell` metres with edges at multiples of `cell`, each with the class at its centre.
+    squares of `cell` metres with edges at multiples of `cell`, each with the class at its centre. Polygons of the
+    classes at the positions `barriers` stay unbroken where they are narrower than a cell.
     """
     source = landcover._map
     if isinstance(source, PolygonMap):
-        return source.window(crs, bounds, cell)
+        return source.window(crs, bounds, cell, barriers)
     return source.window(crs, bounds, cell, own_cells=landcover._resolution is None)

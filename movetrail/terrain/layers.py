@@ -15,6 +15,7 @@ import shapely
 from pyproj import CRS
 
 from movetrail.errors import InputError
+from movetrail.files import refuse_unreadable_layer_path
 from movetrail.projection import WGS84, describe_crs, reproject
 from movetrail.terrain.catalogue import PUBLISHED
 from movetrail.terrain.identify import Evidence, choose_legend, fold_name
@@ -66,6 +67,7 @@ class _Meaning:
 
 def file_layers(path: Path, wanted: str | int | None) -> list[Layer] | None:
     """Return the file's polygon layers, or the one that is wanted. None means that GDAL finds no shapes there."""
+    refuse_unreadable_layer_path(path)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)

@@ -1,6 +1,7 @@
 """A map of polygons, rasterised a window at a time. A cell takes the class at its centre."""
 
 import threading
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from movetrail.errors import InputError
 from movetrail.projection import reproject
 from movetrail.terrain.lattice import blank_window, bounds_in, spread_over
 from movetrail.terrain.legends import Legend, cell_dtype
+from movetrail.terrain.strips import narrow_parts
 from movetrail.terrain.warp import same_crs
 from movetrail.terrain.window import Bounds, Window
 
@@ -67,7 +69,8 @@ class PolygonMap:
     def extent(self, crs: CRS) -> Bounds | None:
         return bounds_in(spread_over(self.features.bounds, 257), self.crs, crs)
 
-    def window(self, crs: CRS, bounds: Bounds, cell: float) -> Window:
+    def window(self, crs: CRS, bounds: Bounds, cell: float, unbroken: Collection[int] = ()) -> Window:
+        """Cut a window. The classes in `unbroken` also take every cell that a narrow strip of theirs touches."""
         window = blank_window(self.legend, bounds, cell, cell)
         window.classes[:] = self.background
         rows, pieces = [], []
@@ -83,9 +86,16 @@ class PolygonMap:
             rows += found[owners].tolist()
             pieces += parts.tolist()
         if pieces:
-            burnt = ((_as_geojson(pieces[i]), int(self.positions[rows[i]])) for i in np.argsort(rows, kind="stable"))
-            with _RASTERISING:
-                rasterize(burnt, out=window.classes, transform=Affine(cell, 0, window.west, 0, -cell, window.north))
+            shapes, classes = np.array(pieces, dtype=object), self.positions[rows]
+            _burn(window, [(shapes[i], classes[i]) for i in np.argsort(rows, kind="stable")], all_touched=False)
+            for position in sorted({*classes.tolist(), self.background}.intersection(unbroken)):
+                is_background = position == self.background
+                region = shapely.union_all(repaired(shapes[(classes == position) != is_background]))
+                if is_background and position < len(self.legend.classes):
+                    region = shapely.difference(shapely.box(*window.bounds), region)
+                elif is_background:
+                    continue  # Slivers between classed polygons are slips of the pen, not rivers.
+                _burn(window, [(part, position) for part in narrow_parts(region, cell)], all_touched=True)
         return window
 
     def positions_at(self, crs: CRS, xy: np.ndarray) -> np.ndarray:
@@ -99,6 +109,14 @@ class PolygonMap:
             np.maximum.at(last, np.flatnonzero(placed)[point], rows[shape])
         found = np.where(last < 0, self.background, self.positions[last])
         return found.astype(cell_dtype(self.legend))
+
+
+def _burn(window: Window, shapes: list[tuple[shapely.Polygon, int]], *, all_touched: bool) -> None:
+    if shapes:
+        burnt = ((_as_geojson(shape), int(position)) for shape, position in shapes)
+        place = Affine(window.cell_width, 0, window.west, 0, -window.cell_height, window.north)
+        with _RASTERISING:
+            rasterize(burnt, out=window.classes, transform=place, all_touched=all_touched)
 
 
 def repaired(shapes: np.ndarray) -> np.ndarray:

@@ -96,13 +96,16 @@ class Preference:
             return "Terrain weights: barriers only."
         origin = "estimated, with 95% intervals" if self._estimated else "assumed"
         lines = [f"Terrain weights per {describe_duration(self._per)} ({origin}):"]
-        for name, row in self._table.head(20).iterrows():
+        table = self._table
+        if len(table) > 20:  # A whole legend would bury what was learnt or given.
+            table = table.dropna(subset="low") if "low" in table else _weight_table(self._weights.items())
+        for name, row in table.head(20).iterrows():
             text = f"{row['weight']:.3g}" if row["weight"] else "barrier"
             if pd.notna(row.get("low")) and row["low"] < row["high"]:
                 text += f" ({row['low']:.3g} to {row['high']:.3g})"
             lines.append(f"  {name}: {text}{', rarely met' if row.get('rare') else ''}")
         if len(self._table) > 20:
-            lines.append(f"  and {len(self._table) - 20} more: see .table")
+            lines.append(f"  See .table for all {len(self._table)} classes.")
         return "\n".join([*lines, *self._notes])
 
 

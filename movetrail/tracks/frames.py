@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 import shapely
 
 from movetrail.errors import InputError
+from movetrail.files import refuse_unreadable_layer_path
 from movetrail.tracks.archives import check_expansion
 from movetrail.tracks.names import roles_of
 from movetrail.tracks.table import HEADER_SEARCH, Table, as_text, find_header, table_of_cells, with_units
@@ -141,6 +142,7 @@ def read_layer(path: Path) -> Table:
     """Return the layer of fixes in a file that GDAL reads."""
     import pyogrio
 
+    refuse_unreadable_layer_path(path)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about measures and field types that a track does not use
         kinds = dict(pyogrio.list_layers(path).tolist())

@@ -61,7 +61,16 @@ def test_a_precise_fix_just_inside_a_coarse_cell_stays_at_the_shore(tmp_path, ho
     options = {"model": movetrail.CTCRW(1, 300), "max_gap": "5h", "outliers": "keep", "progress": False}
     runs = [movetrail.smooth(fixes, cover, seed=seed, **options) for seed in range(12)]
     means = np.array([walks.positions(one)[:, walks.hours_of(one) == hours[2]].mean(axis=(0, 1)) for one in runs])
-    exact = [truncnorm.mean(-np.inf, -3.8, loc=19, scale=5), 10]
+    # Exact draws: put the fix's point on land, condition the rest on it, and keep the paths that stay there.
+    own = fixes.fixes.get_coordinates().to_numpy() - walks.ORIGIN, np.array(hours, float)
+    near, grid = np.abs(own[1] - hours[2]) < 5, walks.hours_of(runs[0])
+    grid = grid[np.abs(grid - hours[2]) < 5]
+    mean, cov = walks.blind_law(grid - grid[0], own[1][near] - grid[0], own[0][near], 5.0, 1, 300)
+    rng, at = np.random.default_rng(0), np.searchsorted(grid, hours[2])
+    x, sd = rng.multivariate_normal(mean[:, 0], cov, 200_000), np.sqrt(cov[at, at])
+    on_land = truncnorm.rvs(-np.inf, -mean[at, 0] / sd, mean[at, 0], sd, size=len(x), random_state=rng)
+    x += np.outer(on_land - x[:, at], cov[at] / sd**2)
+    exact = [x[(x < 0).all(axis=1), at].mean(), mean[at, 1]]
     assert (np.abs(means.mean(axis=0) - exact) < 4.5 * means.std(axis=0, ddof=1) / np.sqrt(12)).all()
     assert means.std(axis=0).max() < 2
 
@@ -102,6 +111,23 @@ def test_a_river_of_cells_that_meet_only_at_corners_is_a_barrier(tmp_path):
             tmp_path,
             shapely.union_all(shapely.box(steps, steps, steps + 20, steps + 20)),
             [[-700, 0], [-300, 0], [300, 0]],
+        )
+    assert listed(paths) == [("crossing", 1, 2)]
+
+
+@pytest.mark.parametrize("legend", ["water", "land"])
+@pytest.mark.parametrize("pools", [False, True])
+def test_a_polygon_river_narrower_than_a_cell_is_unbroken(tmp_path, legend, pools):
+    course = shapely.LineString([(-9000, -13_000), (9000, 13_000)])
+    river = course.buffer(4)
+    if pools:
+        river |= shapely.MultiPoint(course.segmentize(200).coords).buffer(70)
+    shape = river if legend == "water" else shapely.box(-9000, -9000, 9000, 9000) - river
+    gpd.GeoSeries([shape], crs=walks.CRS).translate(*walks.ORIGIN).to_file(tmp_path / "map.gpkg")
+    cover = movetrail.read_landcover(tmp_path / "map.gpkg", legend=legend, resolution=40)
+    with pytest.warns(movetrail.MovetrailWarning, match="1 interval has"):
+        paths = movetrail.smooth(
+            walks.track(range(3), [[-900, 0], [-400, 0], [400, 0]]), cover, model=MODEL, seed=1, progress=False
         )
     assert listed(paths) == [("crossing", 1, 2)]
 

@@ -64,6 +64,18 @@ def test_one_animal_that_cannot_be_fitted_does_not_stop_the_others():
     assert len(paths.fixes) == 33
 
 
+@pytest.mark.parametrize(("lon", "message"), [(70, "lengths are out.*far by"), (170, "far is too far")])
+def test_an_animal_far_from_the_others_is_not_distorted_silently(lon, message):
+    hours, xy = noisy_walk(30, 1)
+    homes = {"a": 0, "b": 0, "far": lon}
+    rows = pd.concat(
+        frame(hours, xy, animal=name).assign(x=x + xy[:, 0] / 1e5, y=xy[:, 1] / 1e5) for name, x in homes.items()
+    )
+    with pytest.warns(movetrail.MovetrailWarning, match=message):
+        fit = movetrail.fit(movetrail.read_track(rows, crs=4326))
+    assert ("far" in fit.table.index) == (lon == 70)
+
+
 def test_a_fit_given_as_the_model_gives_the_same_paths():
     hours, xy = noisy_walk(200, 4)
     xy[50] += 30_000

@@ -101,6 +101,15 @@ def test_a_symmetric_lake_splits_evenly(tmp_path, radius, draws):
     assert all(0 < north[paths.data.chain == chain].mean() < 1 for chain in range(4))
 
 
+def test_a_detour_that_bends_the_whole_track_still_splits_evenly(tmp_path):
+    cover = walks.paint(
+        tmp_path / "map.tif", lambda x, y: np.where(inside((-200, -400, 200, 400), x, y), WATER, FOREST)
+    )
+    paths, _ = smooth(range(4), [[-1200, 0], [-400, 0], [400, 0], [1200, 0]], cover, (0.6, 800), steps=32, draws=100)
+    assert paths.diagnostics.mixed.all()
+    assert abs((walks.positions(paths)[:, 48, 1] > 0).mean() - 0.5) < Z_MOST * 0.5 / np.sqrt(100)
+
+
 @pytest.mark.parametrize(("model", "tip"), [((2, 1200), 560), ((200, 50_000), 700)], ids=["smooth", "brownian"])
 def test_a_wall_that_blind_paths_all_but_never_clear(tmp_path, model, tip):
     wall = (480, -3000, 520, tip)

@@ -52,6 +52,8 @@ def test_times_asked_for_come_back_exactly(smooth_herd):
     np.testing.assert_array_equal(paths.sel(animal="bo").data.time, np.unique(asked.tz_localize(None)))
     with pytest.raises(movetrail.InputError):
         paths.distance()
+    assert smooth_herd(times=paths.data.time).data.time.equals(paths.data.time)
+    assert walks.hours_of(blind([0, 1], times="2021-05-01 02:30+02:00")).tolist() == [0.5]
 
 
 def test_a_frequency_keeps_round_times_and_times_outside_are_reported():
@@ -152,6 +154,15 @@ def test_a_bad_sampler_is_refused(options):
 def test_a_map_that_misses_the_track_is_refused(herd, smooth_herd):
     with pytest.raises(movetrail.InputError, match=r"map misses the track.*longitude 27\.\d+, latitude 6"):
         smooth_herd(herd[0].assign(y=herd[0].y + 50_000))
+
+
+def test_an_island_in_a_sea_of_no_data_is_a_map_of_the_place(tmp_path):
+    cover = walks.paint(tmp_path / "map.tif", lambda x, y: np.where(np.hypot(x, y) < 100, walks.FOREST, 0))
+    with pytest.warns(movetrail.MovetrailWarning, match="off the map"):
+        paths = movetrail.smooth(
+            walks.track([0, 1], [[-300, 0], [300, 0]]), cover, preference={"land": 0}, model=MODEL, progress=False
+        )
+    assert np.linalg.norm(walks.positions(paths), axis=2).min() > 80
 
 
 def test_a_window_of_too_many_cells_names_the_resolution(herd, smooth_herd):
