@@ -10,7 +10,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
 
 from movetrail.movement.ctcrw import CTCRW, DIFFUSE, displacement_variance
 from movetrail.movement.kalman import Series, log_likelihood
@@ -34,6 +33,8 @@ class Estimate:
 
 def maximise(series: Series, *, estimate_error: bool) -> Estimate:
     """Find the best parameters, from starts that the fixes suggest."""
+    from scipy.optimize import minimize  # Slow to import, and a refusal should not wait for it.
+
     intervals = series.hours[series.hours > 0]
     error = math.sqrt(np.median(series.cov[:, 0, 0]))
     fastest = math.log(_BROWNIAN_RATIO / np.quantile(intervals, 0.1))

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from movetrail.errors import InputError
-from movetrail.pipeline.estimation import estimate_for_study
 from movetrail.pipeline.grid import Timing
 from movetrail.pipeline.siting import Land
 from movetrail.pipeline.study import Inputs, Study
@@ -32,6 +31,8 @@ class Weighting:
         """Estimate the weights, if that is what was asked for."""
         if self.origin != "estimate":
             return self
+        from movetrail.pipeline.estimation import estimate_for_study  # Slow to import, and most runs do without.
+
         hour = pd.Timedelta("1h")
         learnt = estimate_for_study(study, barriers=("water",), per=hour, timing=timing, seed=seed, workers=workers)
         return replace(self, preference=learnt)

@@ -44,7 +44,9 @@ class Moments(NamedTuple):
     """(lags, ...) summed over the halves."""
 
     def joined(self, other: "Moments") -> "Moments":
-        return Moments(np.concatenate([self.means, other.means]), self.autocovariance + other.autocovariance)
+        """Return both sets together. This one is used up, to save its memory."""
+        total = np.add(self.autocovariance, other.autocovariance, out=self.autocovariance)
+        return Moments(np.concatenate([self.means, other.means]), total)
 
 
 def moments(values: ArrayLike) -> Moments:
