@@ -26,6 +26,10 @@ def _cap_memory():
     resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))
 
 
+def _heed_ctrl_c():
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # A benchmark run in the background would pass on ignoring it.
+
+
 def starting():
     with tempfile.TemporaryDirectory() as cache:
         fresh = os.environ | {"NUMBA_CACHE_DIR": cache}
@@ -43,7 +47,10 @@ def starting():
         for delay in (1, 2, 3, 4, 5):
             with tempfile.TemporaryDirectory() as folder:
                 process = subprocess.Popen(
-                    [*year, "--draws", "400", "-o", folder], env=fresh, stderr=subprocess.DEVNULL
+                    [*year, "--draws", "400", "-o", folder],
+                    env=fresh,
+                    stderr=subprocess.DEVNULL,
+                    preexec_fn=_heed_ctrl_c,
                 )
                 time.sleep(delay)
                 started = time.perf_counter()

@@ -176,7 +176,10 @@ def test_a_large_result_stays_on_disk_and_reads_the_same(smooth_herd, expected, 
     assert not paths.data.x.variable._in_memory
 
 
-def test_ctrl_c_stops_the_workers(smooth_herd, monkeypatch):
+def test_ctrl_c_stops_the_workers(smooth_herd, monkeypatch, request):
+    # A process that a shell starts in the background ignores the signal, and would run for ever here.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     tick, interrupted = runner.Runner._tick, threading.Lock()
 
     def interrupt(self, steps):
