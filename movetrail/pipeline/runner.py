@@ -2,6 +2,7 @@
 
 import os
 import threading
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from functools import partial
@@ -36,6 +37,11 @@ class Runner:
         self._stopped = threading.Event()
 
     def __enter__(self) -> Self:
+        # Libraries silence warnings for a moment, for the whole process. When two threads overlap in that, one can
+        # leave the silence in place for good, and ours would be lost. So the filters are put back at the end.
+        self._filters = warnings.catch_warnings()
+        self._filters.__enter__()
+        warnings.filterwarnings("ignore", "Dataset has no geotransform")  # rasterio's own, which it means to hide
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
@@ -43,6 +49,7 @@ class Runner:
         # A worker that is compiling cannot be told to stop, and Ctrl-C should not wait for it.
         for pool in (self._leads, self._local, self._couriers):
             pool.shutdown(wait=kind is not KeyboardInterrupt, cancel_futures=True)
+        self._filters.__exit__(None, None, None)
 
     def each(self, function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         """Call a function that uses `run` and `here` on several items at once, and return the results in order."""

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -16,7 +17,9 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import movetrail
+from movetrail.errors import warn
 from movetrail.pipeline import checkpoint, runner, store
+from movetrail.pipeline.progress import Progress
 
 
 @pytest.fixture(scope="module")
@@ -174,6 +177,13 @@ def test_a_large_result_stays_on_disk_and_reads_the_same(smooth_herd, expected, 
         xr.testing.assert_identical(paths.data.isel(key), expected.data.isel(key))
     assert paths.habitat_use().equals(expected.habitat_use())
     assert not paths.data.x.variable._in_memory
+
+
+def test_a_silence_that_a_worker_leaves_behind_hides_no_later_warning():
+    with pytest.warns(movetrail.MovetrailWarning, match="heard"):
+        with Progress(False) as bar, runner.Runner(2, None, None, bar) as workers:
+            workers.here(lambda: warnings.simplefilter("ignore"))
+        warn("heard")
 
 
 def test_ctrl_c_stops_the_workers(smooth_herd, monkeypatch, request):
