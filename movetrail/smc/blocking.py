@@ -11,7 +11,7 @@ from movetrail.smc.compiling import as_int, dimension, kernel
 from movetrail.smc.filtering import run_pilot
 from movetrail.smc.forward import Cloud, clear_lookahead, new_cloud
 from movetrail.smc.gaussian import bridges
-from movetrail.smc.model import Bend, FeynmanKac
+from movetrail.smc.model import FeynmanKac
 from movetrail.smc.random import Seed, new_stream
 from movetrail.smc.resampling import SYSTEMATIC, weigh
 from movetrail.smc.squareroot import Dimension, Steps
@@ -133,7 +133,6 @@ def mean_plu(
     *,
     first: int = 0,
     reference: np.ndarray | None = None,
-    bend: Bend | None = None,
 ) -> list[np.ndarray]:
     """The paper's EvaluateBlockingCandidates, for the stretch from step `first`, as in `run_pilot`."""
     count, d = blockings[0][-1] + 1, model.chain.means.shape[1]
@@ -146,7 +145,7 @@ def mean_plu(
     cloud = new_cloud(count, d, pilot_particles, SYSTEMATIC)
     rates, others, sums = np.empty(count), np.empty(len(lower)), np.zeros(len(lower))
     for _ in range(runs):
-        path, slots = run_pilot(model, cloud, stream, first=first, reference=reference, bend=bend, revive=True)
+        path, slots = run_pilot(model, cloud, stream, first=first, reference=reference, revive=True)
         _measure(dimension(d), blocks, lower, upper, cloud, path, slots, rates, others)
         # With p_k from a larger pilot, a factor of PLU_G can fall below zero.
         factors = np.clip(1 - rates * particles / (particles - 1) ** 2, 1e-300, 1)

@@ -8,7 +8,7 @@ from movetrail.smc.arguments import whole_number
 from movetrail.smc.backward import draw_lineage
 from movetrail.smc.compiling import dimension
 from movetrail.smc.forward import FINE, PLAIN, Cloud, new_cloud, run_filter, start_filter
-from movetrail.smc.model import Bend, FeynmanKac, stretch_of
+from movetrail.smc.model import FeynmanKac, stretch_of
 from movetrail.smc.random import Seed, new_stream
 from movetrail.smc.resampling import scheme_number
 from movetrail.smc.sweeper import NoPathError, failure, free_steps
@@ -56,7 +56,6 @@ def run_pilot(
     *,
     first: int = 0,
     reference: np.ndarray | None = None,
-    bend: Bend | None = None,
     revive: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Fill `cloud` by one filter from step `first`. Return a line through it, as offsets and as slots.
@@ -66,7 +65,7 @@ def run_pilot(
     """
     count, d, _ = cloud.state.shape
     part = slice(first, first + count)
-    fixed = dimension(d), free_steps(model, part), stretch_of(model, part, bend), cloud
+    fixed = dimension(d), free_steps(model, part), stretch_of(model, part), cloud
     path = np.zeros((count, d)) if reference is None else reference.copy()
     slots = np.empty(count, np.int64)
     slot, row = start_filter(cloud, path, first > 0, stream), int(first > 0)
