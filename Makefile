@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint site
 
 demo: $(VENV)/.installed
 	$(BIN)/movetrail smooth data/lakes/track.csv --landcover data/lakes/landcover.tif --seed 1 -o demo-output
@@ -15,6 +15,11 @@ lint: $(VENV)/.test-tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+site: $(VENV)/.site-tools
+	rm -rf build/site
+	$(BIN)/python -m sphinx -W -q -c docs/site . build/site
+	@echo "Open build/site/index.html in a browser."
+
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet -e .
@@ -22,4 +27,8 @@ $(VENV)/.installed: pyproject.toml
 
 $(VENV)/.test-tools: $(VENV)/.installed
 	$(BIN)/python -m pip install --quiet -e ".[test]"
+	touch $@
+
+$(VENV)/.site-tools: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet -e ".[docs]"
 	touch $@

@@ -50,6 +50,9 @@ def estimate_preference(
         outliers: "auto" trusts doubtful fixes less and leaves wild ones out. "keep" does neither.
         seed: The same seed gives the same weights, however many cores there are.
 
+    Returns:
+        A Preference, to print, plot, save or pass to `smooth`.
+
     Example:
         >>> weights = movetrail.estimate_preference("collar.csv", "corine.tif")
         >>> paths = movetrail.smooth("collar.csv", "corine.tif", preference=weights)

@@ -18,6 +18,9 @@ def fit(track: Any, *, states: int | str = "auto", estimate_error: bool = False,
         estimate_error: Whether to multiply the stated errors of the fixes by a fitted scale.
         outliers: "auto" trusts doubtful fixes less and leaves wild ones out. "keep" does neither.
 
+    Returns:
+        A Fit, with each animal's states and its best walk at one speed.
+
     Example:
         >>> fitted = movetrail.fit("collar.csv", states=2)
         >>> fitted.states

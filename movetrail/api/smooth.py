@@ -77,6 +77,9 @@ def smooth(
         checkpoint: A folder that keeps finished work, so that a rerun does only what is missing or changed.
         progress: Whether to show a progress bar.
 
+    Returns:
+        An Ensemble. Print it to see what was read, left out, assumed and fitted, and whether to trust it.
+
     Example:
         >>> paths = movetrail.smooth("collar.csv", "corine.tif", seed=1)
         >>> paths.activity()

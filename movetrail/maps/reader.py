@@ -43,6 +43,9 @@ def read_landcover(
         margin: Metres by which paths may enter a barrier from its edge, for haul-outs, tides and coarse coasts. Every
             barrier keeps an unbroken core, so a river or a spit still bars. Summaries report the map's own classes.
 
+    Returns:
+        A LandCover. Print it to see which legend was chosen, and why.
+
     Example:
         >>> movetrail.read_landcover("data/lakes/landcover.tif").legend.name
         'corine'

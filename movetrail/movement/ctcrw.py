@@ -16,8 +16,9 @@ DIFFUSE = 1e16
 
 @dataclass(frozen=True)
 class CTCRW:
-    """On each axis, dV = -beta V dt + sigma dB and dL = V dt, with beta in 1/h and sigma in m/h^1.5.
+    """A continuous-time correlated random walk at one speed, to pass as `model=` in place of a fitted one.
 
+    On each axis, dV = -beta V dt + sigma dB and dL = V dt, with beta in 1/h and sigma in m/h^1.5.
     The animal keeps its heading for about 1 / beta hours, at a mean speed of sigma sqrt(pi / (4 beta)) m/h.
 
     Args:

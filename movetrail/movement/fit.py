@@ -31,8 +31,10 @@ class Fit:
 
     Attributes:
         table: By animal, the best single correlated random walk: beta (1/h), sigma (m/h^1.5), se_log_beta,
-            se_log_sigma, error_scale, log_likelihood and brownian.
-        residuals: A row per fix under that walk: animal, time, and x and y in standard deviations.
+            se_log_sigma, error_scale, log_likelihood (given the first fix, with errors as widened) and brownian.
+            That is true where the fixes show no heading, and the standard errors are then NaN.
+        residuals: A row per fix under that walk: animal, time, and as x and y its miss from where the earlier
+            fixes put it, in standard deviations.
         notes: What was assumed or left out, in sentences.
         states: By animal and state: its `share` of the time, the `bout_hours` for which it typically lasts, the
             mean `speed` in m/h (NaN if the fixes do not show it), and `hourly_move`, the straight-line metres that

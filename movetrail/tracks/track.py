@@ -25,16 +25,7 @@ class Track:
 
     Print it to see what was read, left out and assumed. Every call that takes a track takes one of these.
 
-    Attributes
-    ----------
-    fixes
-        A GeoDataFrame with a row for every input row. Times are in UTC, and errors in metres.
-    notes
-        The sentences of the summary.
-    animals
-        The names of the animals that have used fixes.
-    crs
-        The CRS of the positions: that of the file, or longitude and latitude.
+    Its `fixes` are a GeoDataFrame with a row for every input row, and its `notes` are the sentences of that summary.
 
     Examples
     --------
@@ -70,7 +61,7 @@ class Track:
 
     @property
     def crs(self) -> CRS:
-        """The CRS of the positions."""
+        """The CRS of the positions: that of the file, or longitude and latitude."""
         return self.fixes.crs
 
     def __repr__(self) -> str:
