@@ -1,8 +1,8 @@
 """Writing files so that a failure never leaves half of one, nor half of a set."""
 
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
@@ -32,7 +32,7 @@ def atomic_path(path: PathLike, *, inputs: Iterable[PathLike] = ()) -> Iterator[
     refuse_to_overwrite(target, inputs)
     with replaced_together(), _explained(target):
         target.parent.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=SCRATCH_PREFIX, dir=target.parent), target.name)
+        scratch = _scratch_folder(target.parent) / target.name
         try:
             yield scratch
             with open(scratch, "rb+") as written:
@@ -81,6 +81,26 @@ def refuse_if_open_elsewhere(target: Path) -> None:
             os.replace(target, target)  # This changes nothing, but Windows refuses it for a file that is open.
 
 
+def refuse_if_unwritable(target: Path) -> None:
+    """Raise if `target` could not be made. Only trying tells: on Windows, `os.access` calls every folder writable."""
+    with _explained(target):
+        _scratch_folder(nearest_existing(target.parent)).rmdir()
+
+
+def nearest_existing(folder: Path) -> Path:
+    """Return `folder` or, if it is yet to be made, the place where that would begin."""
+    folder = folder.absolute()
+    return next((one for one in (folder, *folder.parents) if os.path.exists(one)), folder)
+
+
+def _scratch_folder(parent: Path) -> Path:
+    # Not mkdtemp. On Windows it keeps trying new names in a folder that is closed to the user, and its own folders
+    # are private, so that what is moved out of them cannot be read by colleagues who share the drive.
+    folder = parent / f"{SCRATCH_PREFIX}{secrets.token_hex(6)}"
+    folder.mkdir()
+    return folder
+
+
 def _put_in_place(files: list[tuple[Path, Path]]) -> None:
     with ExitStack() as undo:
         for number, (scratch, target) in enumerate(files, 1):
@@ -122,6 +142,8 @@ def _explained(target: Path) -> Iterator[None]:
     except OSError as error:
         locked = isinstance(error, PermissionError) and os.path.exists(target)
         close = "If it is open in another program, such as QGIS or Excel, close it there. " * locked
+        if locked and target.suffix == ".nc":
+            close += "Paths that open_ensemble read from it keep it open until their .data.close(). "
         raise InputError(
             f"Could not write {target}: {error.strerror or error}. {close}Check that the folder is writable and that "
             "the disk has room, or choose another place. Any earlier file of that name is unchanged."

@@ -78,9 +78,14 @@ def working_crs(lonlat: np.ndarray, candidates: Iterable[CRS | None]) -> CRS:
     return CRS.from_json_dict(local.to_json_dict() | {"name": f"Equal-area at latitude {lat_0}, longitude {lon_0}"})
 
 
+def unbound(crs: CRS) -> CRS:
+    """Return a CRS without the shift to WGS 84 that older files tie to it."""
+    return crs.source_crs or crs if crs.is_bound else crs
+
+
 def describe_crs(crs: CRS) -> str:
     """Name a CRS in a few words."""
-    crs = crs.source_crs or crs if crs.is_bound else crs
+    crs = unbound(crs)
     authority = crs.to_authority(min_confidence=100)
     if authority is not None:
         return ":".join(authority)

@@ -86,7 +86,8 @@ def test_estimated_weights_feed_the_other_commands(tmp_path):
     scene = tmp_path / "a.csv", "--crs", "EPSG:3067", "--landcover", tmp_path / "map.tif", "--legend", "1=forest,2=town"
     assert run("estimate-preference", *scene, "--seed", 1, "-o", tmp_path / "weights.json").exit_code == 0
     assert {"forest", "town"} <= set(movetrail.Preference.load(tmp_path / "weights.json").table.index)
-    assert "coverage" in run("cross-validate", *scene, "--preference", tmp_path / "weights.json").stdout
+    scores = run("cross-validate", *scene, "--preference", tmp_path / "weights.json").stdout
+    assert all(words in scores for words in ("coverage", "- Read 150 rows", "give --seed "))
 
 
 @pytest.mark.parametrize(
@@ -122,6 +123,30 @@ def test_an_input_in_the_output_folder_is_never_overwritten(demo, tmp_path):
     before = (tmp_path / "paths.gpkg").read_bytes()
     assert "one of the inputs" in run("smooth", tmp_path / "paths.gpkg", "-o", tmp_path).stderr
     assert (tmp_path / "paths.gpkg").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("command", "output", "message"),
+    [
+        ("smooth", "file/out", "Could not write"),
+        ("smooth", "folder", "is a folder"),
+        ("estimate-preference", "file/weights.json", "Could not write"),
+        ("estimate-preference", "folder", "is a folder"),
+    ],
+)
+def test_an_output_that_cannot_be_written_is_refused_first(scene, tmp_path, monkeypatch, command, output, message):
+    (tmp_path / "file").touch()
+    (tmp_path / "folder" / "report.html").mkdir(parents=True)
+    monkeypatch.setitem(vars(movetrail), command.replace("-", "_"), lambda *_, **__: pytest.fail("the work began"))
+    result = run(command, *scene, "-o", tmp_path / output)
+    assert result.exit_code == 2 and message in result.stderr
+    assert len(list(tmp_path.rglob("*"))) == 3
+
+
+@pytest.mark.parametrize("charset", ["cp1252", "cp437"])
+def test_a_name_that_the_console_lacks_is_still_printed(tmp_path, charset):
+    (tmp_path / "a.csv").write_text("animal,time,lon,lat\nÅsa Ł,2021-01-01 10:00,25,62\n", encoding="utf-8")
+    assert "Åsa \\u0141" in CliRunner(charset=charset).invoke(main, ["inspect", str(tmp_path / "a.csv")]).stdout
 
 
 def test_help_imports_nothing_heavy():

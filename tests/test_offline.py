@@ -11,6 +11,7 @@ import pyogrio
 import pytest
 import shapely
 
+from movetrail.demo.output import same_content
 from movetrail.errors import InputError
 from movetrail.maps.reader import read_landcover
 from tests.maps.maps import UTM, stripes, write_raster
@@ -111,3 +112,11 @@ def test_the_schema_of_a_gml_file_is_not_fetched(url, tmp_path):
     assert "land.xsd" in text
     path.write_text(text.replace("land.xsd", schema).replace("ogr:FeatureCollection", "wfs:FeatureCollection"))
     assert "1 polygon" in repr(read_landcover(path))
+
+
+def test_the_demo_follows_no_pointer_that_has_the_name_of_one_of_its_files(tmp_path, url):
+    write_raster(tmp_path / "ours.tif", stripes([1, 1]), **UTM)
+    assert not same_content(tmp_path / "ours.tif", mosaic(tmp_path / "theirs.tif", f"/vsicurl/{url}.tif"))
+    gpd.GeoDataFrame(geometry=[shapely.box(0, 0, 1, 1)], crs=32632).to_file(tmp_path / "ours.gpkg")
+    (tmp_path / "theirs.gpkg").write_text(layer_pointer(f"/vsicurl/{url}.gpkg"))
+    assert not same_content(tmp_path / "ours.gpkg", tmp_path / "theirs.gpkg")

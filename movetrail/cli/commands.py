@@ -12,8 +12,7 @@ from movetrail.cli.messages import plain_messages
 from movetrail.cli.overlays import overlays_from
 from movetrail.cli.summarise import summarise
 from movetrail.cli.values import cluster_at, landcover_from, model_from, pick, preference_from, track_from
-from movetrail.errors import InputError
-from movetrail.files import refuse_if_open_elsewhere, refuse_to_overwrite, replaced_together
+from movetrail.files import replaced_together
 
 OUTPUTS = ("paths.nc", "paths.gpkg", "report.html")
 
@@ -48,6 +47,7 @@ def main() -> None:
 @click.option("--resampling", default="systematic", metavar="SCHEME")
 def smooth(output: str, **options: Any) -> None:
     """Draw paths, and write a GeoPackage, a NetCDF file and a report."""
+    from movetrail.results.files.writing import check_output
     from movetrail.study.inputs import input_files
 
     with plain_messages() as show:
@@ -56,10 +56,7 @@ def smooth(output: str, **options: Any) -> None:
         track, landcover = track_from(options), landcover_from(options)
         overlays = overlays_from(options, landcover)
         for name in OUTPUTS:
-            refuse_to_overwrite(folder / name, input_files(track, landcover, overlays.values()))
-            refuse_if_open_elsewhere(folder / name)
-        if folder.is_dir() and not os.access(folder, os.W_OK):
-            raise InputError(f"The folder {folder} is read-only. Make it writable, or choose another with -o.")
+            check_output(folder / name, input_files(track, landcover, overlays.values()))
         with cluster_at(options["scheduler"]) as executor:
             paths = movetrail.smooth(
                 track,
@@ -98,12 +95,13 @@ def inspect(**options: Any) -> None:
 @click.option("--per", default="1h", show_default=True, help="The time over which a weight applies once.")
 def estimate_preference(output: str, barriers: str, **options: Any) -> None:
     """Learn the weights of classes and overlays from a track."""
+    from movetrail.results.files.writing import check_output
     from movetrail.study.inputs import input_files
 
     with plain_messages() as show:
         track, landcover = track_from(options), landcover_from(options, required=True)
         overlays = overlays_from(options, landcover)
-        refuse_to_overwrite(Path(output), input_files(track, landcover, overlays.values()))
+        check_output(output, input_files(track, landcover, overlays.values()))
         preference = movetrail.estimate_preference(
             track,
             landcover,
@@ -124,7 +122,7 @@ def estimate_preference(output: str, barriers: str, **options: Any) -> None:
 @model_flags
 def cross_validate(**options: Any) -> None:
     """Score how much better left-out fixes are predicted with terrain than without."""
-    with plain_messages():
+    with plain_messages() as show:
         track, landcover = track_from(options), landcover_from(options, required=True)
         scores = movetrail.cross_validate(
             track,
@@ -136,6 +134,8 @@ def cross_validate(**options: Any) -> None:
         )
         click.echo(scores.to_string(float_format="{:.4f}".format))
         click.echo("gain is in nats a fix: terrain helps if it is over twice its se. coverage should be near 0.95.")
+        for note in (*scores.attrs["notes"], f"To repeat these scores, give seed={scores.attrs['seed']}."):
+            show(f"- {note}")
 
 
 main.add_command(summarise)

@@ -26,7 +26,7 @@ class Checkpoint:
         """A run with no `seed` takes that of the last run here, or it could resume nothing."""
         self.folder, self._opened, self._lock = Path(folder).expanduser(), False, threading.Lock()
         try:
-            self.seed = resolve_seed(int((self.folder / _SEED).read_text()) if seed is None else seed)
+            self.seed = resolve_seed(int((self.folder / _SEED).read_bytes()) if seed is None else seed)
         except (OSError, ValueError):
             self.seed = resolve_seed(seed)
 
@@ -40,7 +40,7 @@ class Checkpoint:
     def _prepare(self) -> None:
         """Make the folder and note the seed, which also shows that it can be written to."""
         with atomic_path(self.folder / _SEED) as scratch:
-            scratch.write_text(f"{self.seed}\n")
+            scratch.write_text(f"{self.seed}\n", encoding="ascii")
         for leftover in self.folder.glob(SCRATCH_PREFIX + "*"):
             with contextlib.suppress(OSError):
                 if time.time() - leftover.stat().st_mtime > _ABANDONED:

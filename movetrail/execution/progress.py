@@ -12,7 +12,8 @@ class Progress(event.Listener):
     """Counts steps from any thread. It shows nothing unless `shown`."""
 
     def __init__(self, shown: bool) -> None:
-        self._shown, self._announced = shown, False
+        # A Windows program with no console has no stream to show anything on.
+        self._shown, self._announced = shown and sys.stderr is not None, False
         self._lock = threading.Lock()
         self._bar: Any = None
 

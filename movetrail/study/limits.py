@@ -1,7 +1,6 @@
 """Refusing at once a run that could not end well. The limits lie well above real studies."""
 
 import itertools
-import os
 import shutil
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from movetrail.errors import InputError
 from movetrail.execution import store
+from movetrail.files import nearest_existing
 from movetrail.observations import Observations
 from movetrail.study.time_grid import FEWEST_STEPS, Segment, Timing, cut_at_gaps, grid_size, step_for
 from movetrail.terrain.window import Bounds
@@ -107,8 +107,10 @@ def check_layers(animal: str, cells: int, layers: int) -> None:
 
 
 def _free_space(folder: Path) -> int:
-    folder = folder.absolute()
-    return shutil.disk_usage(next(one for one in (folder, *folder.parents) if os.path.exists(one))).free
+    try:
+        return shutil.disk_usage(nearest_existing(folder)).free
+    except OSError as error:  # such as a drive that is not there
+        raise InputError(f"The folder {folder} cannot be used: {error.strerror}. Choose another.") from error
 
 
 def _too_many_points(points: float, limit: float, where: str, cure: str) -> str:

@@ -219,6 +219,13 @@ def test_a_silence_that_a_worker_leaves_behind_hides_no_later_warning():
         warn("heard")
 
 
+def test_progress_does_without_a_console(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", None)
+    with Progress(True) as bar:
+        bar.expect(1)
+        bar.advance(1)
+
+
 def test_ctrl_c_stops_the_workers(smooth_herd, monkeypatch, request):
     # A process that a shell starts in the background ignores the signal, and would run for ever here.
     before = signal.signal(signal.SIGINT, signal.default_int_handler)

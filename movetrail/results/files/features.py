@@ -83,17 +83,15 @@ class Features:
         return self._segment_lines(paths, segments, [centre.central[part] for part in segments], centre.draws[long])
 
     def central_points(self, paths: AnimalPaths, centre: Centre) -> pd.DataFrame:
-        draws = np.repeat(centre.draws, [segment.stop - segment.start for segment in paths.segments])
-        return _with_state(
-            self._timed_points(paths, np.arange(paths.size), centre.central, draws), centre.central_state
-        )
+        table = self._timed_points(paths, np.arange(paths.size), centre.central, _central_draws(paths, centre))
+        return _with_state(table, centre.central_state)
 
     def bouts(self, paths: AnimalPaths, centre: Centre) -> pd.DataFrame:
         """Return the central draw as a line for each run of steps in one state."""
         assert centre.central_state is not None
         steps = [run for run in runs(np.where(paths.joined, centre.central_state, -1)) if paths.joined[run.start]]
         parts, firsts = [slice(run.start, run.stop + 1) for run in steps], [run.start for run in steps]
-        draws = np.repeat(centre.draws, [segment.stop - segment.start for segment in paths.segments])[firsts]
+        draws = _central_draws(paths, centre)[firsts]
         table = self._segment_lines(paths, parts, [centre.central[part] for part in parts], draws)
         return _with_state(table, centre.central_state[firsts])
 
@@ -145,6 +143,11 @@ class Features:
     def _labels(self, paths: AnimalPaths, points: np.ndarray, draws: np.ndarray | None) -> dict[str, Any]:
         labels = {"animal": pd.Index([paths.name]).repeat(len(points)), "segment": paths.segment[points]}
         return labels if draws is None else {**labels, "draw": self._numbers[draws], "chain": self._chains[draws]}
+
+
+def _central_draws(paths: AnimalPaths, centre: Centre) -> np.ndarray:
+    """Return the draw that is central at each point."""
+    return np.repeat(centre.draws, [segment.stop - segment.start for segment in paths.segments])
 
 
 def _with_state(table: pd.DataFrame, state: np.ndarray | None) -> pd.DataFrame:

@@ -14,6 +14,7 @@ import pandas as pd
 from pyproj import CRS
 
 from movetrail.files import PathLike
+from movetrail.projection import unbound
 from movetrail.results.animal_paths import animal_spans
 from movetrail.results.files.netcdf_outlines import write_outlines
 from movetrail.results.files.netcdf_tables import DEFLATE, write_table, write_text, write_times
@@ -118,7 +119,7 @@ def _grid_mapping(crs: CRS) -> dict[str, Any]:
     if "grid_mapping_name" in mapping:
         return mapping
     # CF's nearest projection would put the paths in the wrong place, so this one goes by its own name, as in GDAL.
-    operation = (crs.source_crs or crs if crs.is_bound else crs).coordinate_operation
+    operation = unbound(crs).coordinate_operation
     method = "unknown" if operation is None else operation.method_name
     return mapping | {
         "grid_mapping_name": "_".join(re.findall("[a-z0-9]+", method.lower())),

@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from movetrail.errors import InputError
-from movetrail.files import PathLike, atomic_path
+from movetrail.files import PathLike, atomic_path, refuse_if_open_elsewhere, refuse_if_unwritable, refuse_to_overwrite
 
 FORMAT_VERSION = 2
 """Of the NetCDF file and the GeoPackage. It rises when an older reader would misread a newer file."""
@@ -23,6 +23,14 @@ def output_path(path: PathLike) -> Path:
     if os.path.isdir(target):
         raise InputError(f"{target} is a folder. Give the name of a file in it.")
     return target
+
+
+def check_output(path: PathLike, inputs: Iterable[PathLike]) -> None:
+    """Refuse, before the work is done, a file that could not be written after it."""
+    target = output_path(path)
+    refuse_to_overwrite(target, inputs)
+    refuse_if_open_elsewhere(target)
+    refuse_if_unwritable(target)
 
 
 @contextmanager
