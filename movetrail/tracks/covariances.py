@@ -35,3 +35,18 @@ def turn_to_grid(lonlat: np.ndarray, crs: CRS) -> np.ndarray:
         left, _, right = np.linalg.svd(jacobians[finite])
         turns[finite] = left @ right
     return turns
+
+
+def turned_errors(errors: np.ndarray, lonlat: np.ndarray, source: CRS, target: CRS) -> np.ndarray:
+    """Return (n, 3) sd_x, sd_y and rho along the axes of `target`, from those along the axes of `source`.
+
+    They stay in metres on the ground. The axes of longitude and latitude point east and north.
+    """
+    errors = errors.astype(float)
+    # A round error is the same along any axes.
+    oval = (errors[:, 0] != errors[:, 1]) | (errors[:, 2] != 0)
+    rows = oval & np.isfinite(errors).all(axis=1) & np.isfinite(lonlat).all(axis=1)
+    turns = turn_to_grid(lonlat[rows], target) @ turn_to_grid(lonlat[rows], source).transpose(0, 2, 1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        errors[rows] = np.column_stack(from_covariance(transformed(to_covariance(*errors[rows].T), turns)))
+    return errors

@@ -18,7 +18,7 @@ from movetrail.tracks.columns.flags import read_flags, read_mortality
 from movetrail.tracks.columns.positions import read_positions
 from movetrail.tracks.columns.roles import Columns
 from movetrail.tracks.columns.sensors import read_sensors
-from movetrail.tracks.covariances import from_covariance, to_covariance, transformed, turn_to_grid
+from movetrail.tracks.covariances import turned_errors
 from movetrail.tracks.deployments import Deployments
 from movetrail.tracks.questions import Questions
 from movetrail.tracks.summary import REASONS, SourceReport
@@ -67,8 +67,8 @@ class Rows:
         if self.crs != WGS84 and known.any():
             lonlat = reproject(np.column_stack([values["x"], values["y"]])[known], self.crs, WGS84)
             values["x"][known], values["y"][known] = lonlat.T
-            cov = to_covariance(*(values[name][known] for name in ("sd_x", "sd_y", "rho")))
-            turned = from_covariance(transformed(cov, turn_to_grid(lonlat, self.crs).transpose(0, 2, 1)))
+            errors = np.column_stack([values[name][known] for name in ("sd_x", "sd_y", "rho")])
+            turned = turned_errors(errors, lonlat, self.crs, WGS84).T
             values["sd_x"][known], values["sd_y"][known], values["rho"][known] = turned
         self.crs = WGS84
 
