@@ -93,9 +93,7 @@ def read_track(
     period = parse_limit(start, "start", times), parse_limit(end, "end", times)
     if period[0] is not None and period[1] is not None and period[0] > period[1]:
         raise InputError(f'start="{start}" is after end="{end}". Swap them.')
-    if isinstance(deployments, dict | list):
-        deployments = _as_frame(deployments)
-    register = [] if deployments is None else list_sources(deployments)
+    register = [] if deployments is None else [_one_table(deployments)]
     worn = read_deployments(register[0], times) if register else None
     options = Options(parse_crs(crs), parse_columns(columns), times, _checked_error(error), worn)
 
@@ -128,11 +126,18 @@ def _checked_format(time_format: Any) -> str | None:
     return time_format
 
 
-def _as_frame(deployments: dict[str, Any] | list[Any]) -> pd.DataFrame:
+def _one_table(deployments: Any) -> Any:
+    """Return the option `deployments` as a path or a DataFrame. A dict holds columns, and a list may hold rows."""
+    problem = InputError("deployments= must be one table or file with the columns tag, animal, start and end.")
+    sources = [] if isinstance(deployments, list) and not deployments else list_sources(deployments)
+    if sources and all(isinstance(source, Path | pd.DataFrame) for source in sources):
+        if len(sources) > 1:
+            raise problem
+        return sources[0]
     try:
-        return pd.DataFrame(deployments)
+        return pd.DataFrame(sources if isinstance(deployments, list | tuple) else deployments)
     except (ValueError, TypeError):
-        raise InputError("deployments= must be a table or file with the columns tag, animal, start and end.") from None
+        raise problem from None
 
 
 def _read_source(source: Any, options: Options) -> list[Rows]:

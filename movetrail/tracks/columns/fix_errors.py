@@ -179,6 +179,9 @@ def _offer_gps(columns: Columns, errors: Errors) -> None:
 
 def _accuracy_in_metres(table: Table, column: int) -> np.ndarray:
     accuracy = read_metres(table, column)
+    if (unread := np.isnan(accuracy) & table.filled(column)).any():
+        example = table.quote(column, int(np.argmax(unread)))
+        table.remark("Accuracies that could not be read as lengths were taken as blank", example)
     accuracy[np.isin(accuracy, _NO_ACCURACY)] = np.nan
     stated = accuracy[accuracy > 0]
     # i-gotU loggers count EHPE in steps of 16 cm. Their own software writes centimetres, and others write metres.

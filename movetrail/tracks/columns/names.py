@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from functools import lru_cache
 
 _ID = "(id|name|no|nr|num|number|code|identifier|serial|serialno|serialnumber|sn)"
@@ -125,7 +126,12 @@ _QUALIFIER = (
 )
 _TIME_NAME = re.compile(f"((?:{_QUALIFIER})*?)(?:{_TIME_WORD})((?:{_QUALIFIER})*)")
 _ZONE_WORD = re.compile(r"(?<![a-z])(?:[cew]es?t|mes?z|(?:[ecmpah]|ak|nz|a[ecw])[sd]t|bst|ist|jst|sast)(?![a-z])")
-_OFFSET = re.compile(r"(?:utc|gmt) ?([+-]) ?(\d{1,2})(?::?(\d\d))?")
+_OFFSET = re.compile(r"(?:utc|gmt) ?([+-]) ?(1[0-4]|0?\d)(?::?([0-5]\d)|[.,]0+)?(?![.,:]?\d)")
+# Zones that are surely not UTC, but are not safe to read: UTC+5.5, +02:00, Europe/Rome, and R's UTC.5. for UTC-5.
+_OTHER_ZONE = re.compile(
+    r"(utc|gmt)( ?([+-]|plus|minus) ?\d|\.0?[1-9]\d?\.)|[+-](?!00:00)\d\d:\d\d"
+    r"|\b(africa|america|antarctica|asia|atlantic|australia|canada|europe|indian|pacific|us)/"
+)
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]|\{.*?\}")
 DECOY = re.compile("transmi|receiv|upload|download")
 NOT_OF_THE_FIX = re.compile(f"{DECOY.pattern}|modif|updat|creat|edit|export|releas|deploy|captur|birth|born|death|msg")
@@ -135,7 +141,7 @@ NOT_OF_THE_FIX = re.compile(f"{DECOY.pattern}|modif|updat|creat|edit|export|rele
 def _folded(header: str) -> str:
     # Tables converted from dBase keep the field's type in its name: "LATITUDE,N,12,7".
     text = re.sub(r",[CNDFL](,\d+){0,2}$", "", header[:200].strip(), flags=re.IGNORECASE)
-    return unicodedata.normalize("NFKC", text).casefold()
+    return re.sub("[\u2212\u2010-\u2013]", "-", unicodedata.normalize("NFKC", text).casefold())
 
 
 def plain(header: str) -> str:
@@ -149,10 +155,10 @@ def _without_units(header: str) -> str:
     return re.sub(r"[\W_]", "", _BRACKETS.sub("", text)) or plain(header)
 
 
-def last_word(header: str) -> str:
-    """Return the last word of a header, which is where its unit or hemisphere stands."""
-    words = re.findall("[a-z]+", _folded(header))
-    return words[-1] if len(words) > 1 else ""
+def last_word(header: str, ignoring: Collection[str] = ()) -> str:
+    """Return the last word of a header, which is where its unit or hemisphere stands. A capital starts a word."""
+    words = re.findall("[a-z]+|°", _folded(re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", header)))
+    return next((word for word in reversed(words[1:]) if word not in ignoring), "")
 
 
 @lru_cache(maxsize=4096)
@@ -186,6 +192,6 @@ def zone_of(text: str) -> int | str | None:
     text = _folded(text)
     if offset := _OFFSET.search(text):
         return int(f"{offset[1]}1") * (60 * int(offset[2]) + int(offset[3] or 0))
-    if re.search("local|lmt", text) or _ZONE_WORD.search(text):
+    if re.search("local|lmt", text) or _ZONE_WORD.search(text) or _OTHER_ZONE.search(text):
         return "local"
     return 0 if re.search("utc|gmt|zulu", text) else None

@@ -6,12 +6,20 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from movetrail.tracks.columns.names import last_word
+from movetrail.tracks.columns.names import last_word, plain, roles_of
 from movetrail.tracks.table import Table, as_mask
 
 _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?$"
 _GROUPED = r"^[-+]?[1-9]\d{0,2}(%s\d{3})+(%s\d*)?$"
-_METRES = {"m": 1.0, "km": 1000.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "feet": 0.3048}
+_PREFIXES = {"": ("", 1.0), "k": ("kilo", 1000.0), "d": ("deci", 0.1), "c": ("centi", 0.01), "m": ("milli", 0.001)}
+_METRES = {"ft": 0.3048, "feet": 0.3048} | {
+    unit: size
+    for letter, (prefix, size) in _PREFIXES.items()
+    for unit in (f"{letter}m", f"{prefix}metres", f"{prefix}meters")
+}
+DEGREE_WORDS = ("°", "deg", "degree", "degrees", "dd")
+_OTHER_UNITS = (*DEGREE_WORDS, "miles", "nmi", "yd", "yards")
+EAST_OR_WEST = "O is west in French and Spanish, but east in German. Write E or W, or signed degrees."
 _PART = r"(\d+(?:\.\d*)?)"
 _ANGLE = re.compile(
     rf"([NSEW]?) ?([-+]?){_PART}(?:(?: ?[°ºoD:] ?| ){_PART}(?:(?: ?['\u2019\u2032M:] ?| ){_PART})?)?"
@@ -45,12 +53,25 @@ def read_numbers(table: Table, column: int) -> np.ndarray:
 def read_metres(table: Table, column: int) -> np.ndarray:
     """Return a column of lengths in metres. The unit may stand in the header or in the cells."""
     text = ascii_digits(table.cells(column))
-    scale = np.full(len(text), _METRES.get(last_word(table.headers[column]), 1.0))
-    if as_mask(pc.match_substring_regex(text, "[mt]$")).any():
+    scale = np.full(len(text), _metres_per_unit(table, column))
+    if as_mask(pc.match_substring_regex(text, "(?i)^±|[mst]$")).any():
+        text = pc.utf8_ltrim(pc.utf8_lower(text), "± ")
         for unit, metres in _METRES.items():
             scale[as_mask(pc.match_substring_regex(text, rf"[\d ]{unit}$"))] = metres
         text = pc.replace_substring_regex(text, f" *({'|'.join(_METRES)})$", "")
     return parse_plain(_ungrouped(table, column, text)) * scale
+
+
+def _metres_per_unit(table: Table, column: int) -> float:
+    header = table.headers[column]
+    unit = last_word(header)
+    if unit in _OTHER_UNITS:
+        raise table.problem(
+            f'{table.title(column)} is a length in "{unit}". Convert it to metres and rename it, or remove it.'
+        )
+    if unit not in _METRES and roles_of(header):  # a known name may run into its unit, as in ACCURACYKM
+        unit = plain(header)[-2:]
+    return _METRES.get(unit, 1.0)
 
 
 def read_degrees(table: Table, column: int, hemispheres: str) -> np.ndarray:
@@ -58,6 +79,10 @@ def read_degrees(table: Table, column: int, hemispheres: str) -> np.ndarray:
     text = table.cells(column)
     values = parse_plain(text)
     others = np.flatnonzero(np.isnan(values) & table.filled(column))
+    # A small o straight after a digit stands for the degree sign.
+    lettered_o = as_mask(pc.match_substring_regex(text.take(others), r"^O ?\d|^[-+\d][^A-Z]*(O|\Do)$"))
+    if hemispheres == "EW" and lettered_o.any():
+        raise table.problem(f"in {table.title(column)}, {table.quote(column, others[lettered_o][0])}. {EAST_OR_WEST}")
     values[others] = [_angle(cell, hemispheres) for cell in ascii_digits(text.take(others)).to_pylist()]
     return values
 

@@ -11,7 +11,14 @@ from pyproj.exceptions import ProjError
 from movetrail.errors import InputError
 from movetrail.projection import WGS84, describe_crs, reproject
 from movetrail.tracks.columns.names import last_word, plain
-from movetrail.tracks.columns.numbers import parse_plain, read_degrees, read_metres, read_numbers
+from movetrail.tracks.columns.numbers import (
+    DEGREE_WORDS,
+    EAST_OR_WEST,
+    parse_plain,
+    read_degrees,
+    read_metres,
+    read_numbers,
+)
 from movetrail.tracks.columns.roles import Columns, NotATrack
 from movetrail.tracks.columns.utm import in_zones, zone_column
 from movetrail.tracks.table import Table, as_mask, too_many
@@ -137,11 +144,15 @@ def _signed_degrees(columns: Columns, column: int, hemispheres: str) -> np.ndarr
     values = read_degrees(table, column, hemispheres)
     role, negative = ("east_west", "west") if hemispheres == "EW" else ("north_south", "south")
     if (letters := columns.first(role)) is not None:
+        if hemispheres == "EW" and (lettered_o := table.matches(letters, "^o(uest|este?|vest|st)?$")).any():
+            example = table.quote(letters, int(np.argmax(lettered_o)))
+            raise table.problem(f"in {table.title(letters)}, {example}. {EAST_OR_WEST}")
         flip = as_mask(pc.starts_with(table.cells(columns.use("hemisphere", letters)), negative[0], ignore_case=True))
         return np.where(flip, -np.abs(values), values)
     header = table.headers[column]
     both_named = re.search(r"(?i)(?<![a-z])(e|east|n|north)\W+(w|west|s|south)\b", header)
-    if last_word(header) in (negative, negative[0]) and not both_named and not (values < 0).any():
+    side = last_word(header, ignoring=(*DEGREE_WORDS, "dec", "decimal", "wgs"))
+    if side in (negative, negative[0]) and not both_named and not (values < 0).any():
         table.remark(f"Degrees were taken as {negative}, as the header says", table.title(column))
         return -values
     return values

@@ -60,6 +60,9 @@ def _column_text(column: pd.Series) -> pa.Array:
     if isinstance(values, pa.ChunkedArray):
         values = values.combine_chunks()
     if pa.types.is_timestamp(values.type) and values.type.tz is not None:
+        wall = column.dropna().dt.tz_localize(None)
+        if (wall == wall.dt.normalize()).all():  # dates, which in UTC might fall on the day before
+            return as_text([cell_text(cell) for cell in column.to_numpy(dtype=object)])
         utc = values.cast(pa.timestamp(values.type.unit)).cast(pa.large_string())
         return pc.binary_join_element_wise(utc, *as_text(["Z", ""]))
     if pa.types.is_floating(values.type):

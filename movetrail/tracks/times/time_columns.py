@@ -13,6 +13,7 @@ from movetrail.tracks.columns.numbers import parse_plain
 from movetrail.tracks.columns.roles import TIME_PARTS, Columns, NotATrack
 from movetrail.tracks.table import ABSENT, Table, as_text
 from movetrail.tracks.times.stamps import SECOND, parse_stamps
+from movetrail.units import HOUR
 
 SERIAL_DAYS = (20_000, 80_000)
 """The spreadsheet day numbers of 1954 to 2119."""
@@ -65,7 +66,10 @@ def choose_time(columns: Columns) -> dict[str, int]:
     required = {given[role] for role in ("time", "date", *TIME_PARTS, "day_of_year") if role in given}
     options = [option for option in options if required <= set(option.values())]
     if options:
-        return min(options, key=lambda option: _demerit(table, option, kinds))
+        best = min(options, key=lambda option: _demerit(table, option, kinds))
+        if not required and len(best) == 1 and kinds[best["date"]] == "both":
+            _refuse_stand_in_clock(table, best["date"], [column for column in clocks if kinds[column] == "clock"])
+        return best
     # Nothing reads as a date. Reading the likeliest column gives the user the reason, or time_format= the way.
     likely = [column for column in named + columns.candidates("time") if not required or column in required]
     if likely:
@@ -73,6 +77,27 @@ def choose_time(columns: Columns) -> dict[str, int]:
         clock = next((column for column in clocks if column != date and _is_partner(table, date, column)), None)
         return {"date": date} | ({} if clock is None else {"clock": clock})
     raise _no_time(columns)
+
+
+def _refuse_stand_in_clock(table: Table, date: int, clocks: list[int]) -> None:
+    """Refuse dates that only carry a noon, or another zone's midnight, beside the true times of day.
+
+    Such a midnight may lie on the day before, so the two columns are not safe to join.
+    """
+
+    def times_of_day(column: int) -> np.ndarray:
+        clock = parse_stamps(as_text(table.sample(column))).clock
+        return np.unique(clock[clock != ABSENT])
+
+    for clock in clocks if "time" not in plain(table.headers[date]) else ():
+        own = times_of_day(date)
+        unchanging = len(own) <= 2 and np.ptp(own) in (0, HOUR)  # summer time moves it by an hour
+        if unchanging and _is_partner(table, date, clock) and len(times_of_day(clock)) > 2:
+            raise table.problem(
+                f"the time of day in {table.title(date)} stays the same, while that in {table.title(clock)} changes "
+                f"({table.quote(date, int(np.argmax(table.filled(date))))}). Write the dates with no time of day. "
+                f'Or if those are the times of the fixes, give columns={{"time": {table.option(date)}}}.'
+            )
 
 
 def _kind(table: Table, column: int) -> str:

@@ -87,8 +87,14 @@ def parse_by_format(text: pa.Array, time_format: str) -> WallTimes:
     good = np.asarray((times.year > 1900) & (times.year < 2200))
     wall = WallTimes.blank(len(text))
     wall.put(good, times[good].as_unit("ns").asi8)
-    if re.search("%[zZ]|(?<!%)(Z|UTC|GMT)", time_format):
+    literal = re.sub("%-?.", "%", time_format)
+    shifted = re.search(r"(UTC|GMT) ?[-+] ?\d|[-+]\d\d:?\d\d$", literal) is not None
+    if re.search("%[zZ]", time_format) or (re.search(r"(?<![A-Z])Z|UTC|GMT", literal) and not shifted):
         wall.offset[good] = 0
+    elif shifted or re.search("[A-Z]{3}", literal):  # strptime skips a zone that the format spells out
+        stamps = parse_stamps(text)
+        wall.offset[good] = stamps.offset[good]
+        wall.unknown_zone[good] = (stamps.unknown_zone | (shifted & (stamps.offset == ABSENT)))[good]
     if not re.search("%[HITXc]", time_format):
         wall.clock[:] = ABSENT
     return wall

@@ -3,7 +3,7 @@ import re
 import pandas as pd
 import pytest
 
-from movetrail import InputError, MovetrailWarning
+from movetrail import InputError, MovetrailWarning, read_track
 
 
 @pytest.fixture
@@ -173,3 +173,34 @@ def test_times_that_are_plainly_local_are_not_taken_for_utc(times, cell, options
     with pytest.raises(InputError, match=r"seem to be local.*timezone="):
         times(cell, **options)
     assert times(cell, timezone="+03:00", **options) == ["2021-03-14 07:00:00"]
+
+
+@pytest.mark.parametrize(("zone", "utc"), [("GMT\u22125", "17:00"), ("UTC+530", "06:30"), ("UTC+2.0", "10:00")])
+def test_offsets_in_a_header(times, zone, utc):
+    assert times("2021-03-14 12:00", header=f"Time ({zone})") == [f"2021-03-14 {utc}:00"]
+
+
+@pytest.mark.parametrize("zone", ["(UTC+5.5)", "(UTC+25)", "(UTC plus 2)", "(+02:00)", "(Europe/Rome)", "..UTC.5."])
+def test_a_header_that_names_another_zone_unclearly_is_never_read_as_utc(times, zone):
+    options = {"header": f"Time {zone}", "columns": {"time": 0}}
+    with pytest.raises(InputError, match="seem to be local"):
+        times("2021-03-14 12:00", **options)
+    assert times("2021-03-14 12:00", timezone="UTC+1", **options) == ["2021-03-14 11:00:00"]
+
+
+@pytest.mark.parametrize("zone", [" GMT+2", "+02:00", " CEST", " MESZ"])
+def test_a_zone_that_the_format_spells_out_counts(times, zone):
+    assert times(f"03/04/2021 12:00{zone}", time_format=f"%d/%m/%Y %H:%M{zone}") == ["2021-04-03 10:00:00"]
+    with pytest.raises(InputError, match="seem to be local"):
+        times("2021#093 12:00 GMT+2", time_format="%Y#%j %H:%M GMT+2")
+
+
+def test_dates_with_a_stand_in_time_of_day_do_not_hide_the_clock_column():
+    days = pd.to_datetime(["2021-05-01", "2021-05-01", "2021-05-02"]).tz_localize("Europe/Rome")
+    table = pd.DataFrame({"Date": days, "Time": ["06:00", "10:00", "14:00"], "lon": [11.0, 11.1, 11.2], "lat": 46.0})
+    fixes = read_track(table, timezone="Europe/Rome").fixes
+    assert fixes["time"].dt.strftime("%d %H").tolist() == ["01 04", "01 08", "02 12"]
+    in_utc = table.assign(Date=days.tz_convert("UTC"))
+    with pytest.raises(InputError, match='"Date" stays the same'):
+        read_track(in_utc)
+    assert read_track(in_utc, columns={"time": "Date"}).fixes["time"].tolist() == days.tolist()
