@@ -73,9 +73,10 @@ def read_landcover(
         from movetrail.maps.vectors.classes import polygon_map
         from movetrail.maps.vectors.layers import frame_layer
 
+        name = f"the {type(source).__name__}"
         if layer is not None:
-            raise InputError("layer= chooses a layer of a file, and a GeoDataFrame has only one. Leave it out.")
-        opened, notes = polygon_map([frame_layer(source, "the GeoDataFrame")], given, labels, column)
+            raise InputError(f"layer= chooses a layer of a file, and {name} has only one. Leave it out.")
+        opened, notes = polygon_map([frame_layer(source, name)], given, labels, column)
     else:
         paths = map_paths(source)
         opened, notes = _open_files(paths, given, labels, column, layer)

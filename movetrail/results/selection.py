@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from movetrail.errors import InputError
-from movetrail.results.animal_paths import animal_spans, list_names, runs
+from movetrail.errors import InputError, warn
+from movetrail.results.animal_paths import animal_spans, has_lines, list_names, runs
 from movetrail.results.map_windows import Maps
 from movetrail.results.on_demand import OnDemand
 from movetrail.results.result import Result
@@ -49,6 +49,8 @@ def select(result: AnyResult, animal: str | Iterable[str] | None, time: Any) -> 
             if not (keep & within).any():
                 raise _nothing_at(time, first, times[keep])
             keep &= within
+        if animal is not None and (absent := [name for name in names if not keep[spans[name]].any()]):
+            warn(f"There is no point of {list_names(absent)} at that time, so only the other animals are selected.")
         names = [name for name in names if keep[spans[name]].any()]
 
     def cut(table: pd.DataFrame, start: str, end: str) -> pd.DataFrame:
@@ -68,6 +70,9 @@ def select(result: AnyResult, animal: str | Iterable[str] | None, time: Any) -> 
     if time is not None:
         whole = (name for name in tallied if _is_within(result._tallies[name].spans, first, last))
         tallied = [name for name in whole if keep[spans[name]].all()]
+    if time is not None and first < last and not pd.api.types.is_list_like(time):
+        _warn_of_lone_points(result, keep, [name for name in names if name not in tallied])
+
     fit, maps = result.fit, result._maps
     return dataclasses.replace(
         result,
@@ -87,6 +92,21 @@ def select(result: AnyResult, animal: str | Iterable[str] | None, time: Any) -> 
         _maps=None if maps is None else Maps(maps.legend, OnDemand(names, maps.windows.__getitem__)),
         _tallies=OnDemand(tallied, result._tallies.__getitem__),
     )
+
+
+def _warn_of_lone_points(result: Result, keep: np.ndarray, names: list[str]) -> None:
+    """A period that leaves an animal no step would pass off instants as the whole of that time."""
+    spans, segment = animal_spans(result), result.data["segment"].values
+
+    def is_lone(span: slice) -> bool:
+        kept = segment[span][keep[span]]
+        return not (np.diff(kept) == 0).any() if has_lines(result) else len(kept) == 1
+
+    if lone := [name for name in names if is_lone(spans[name])]:
+        warn(
+            f"The period holds only lone points of {list_names(lone)}, and no step between two. Summaries are then "
+            "of those instants, and not of the period. Select a longer one."
+        )
 
 
 def _is_within(times: np.ndarray, first: int, last: int) -> bool:

@@ -1,13 +1,14 @@
 import datetime
+import warnings
 
 import numpy as np
 import pytest
 import xarray as xr
 
-from movetrail import InputError
+from movetrail import InputError, MovetrailWarning
 from movetrail.results import selection
 from movetrail.results.ensemble import open_ensemble
-from tests.results.scenes import at, lakeside
+from tests.results.scenes import at, build, lakeside
 
 
 def test_an_animal_takes_its_own_rows_of_every_table():
@@ -78,3 +79,17 @@ def test_a_selection_from_disk_equals_one_from_memory(tmp_path, monkeypatch, mos
 def test_refusals_name_the_cure(options, message):
     with pytest.raises(InputError, match=message):
         lakeside().sel(**options)
+
+
+def test_a_period_with_no_step_warns_and_so_does_a_named_animal_that_is_not_in_it():
+    paths = lakeside()
+    with pytest.warns(MovetrailWarning, match="only lone points of Åsa and Bo"):
+        assert paths.sel(time="2021-05-05").data.sizes["point"] == 2
+    with pytest.warns(MovetrailWarning, match="only lone points of Bo"):
+        paths.sel(animal="Bo", time=slice(*at([4, 40])))
+    with warnings.catch_warnings(action="error"):
+        paths.sel(time=at([1])[0])
+        paths.sel(time=slice(*at([1, 1.25])))
+    apart = build({"a": ([0, 1], [0, 1], 0), "b": ([30, 31], [0, 1], 0)})
+    with pytest.warns(MovetrailWarning, match="no point of b at that time"):
+        apart.sel(animal=["a", "b"], time="2021-05-01")

@@ -86,3 +86,13 @@ def test_instants_count_equally_and_one_alone_needs_no_warning():
 def test_periods_that_are_not_whole_days_are_refused():
     with pytest.raises(InputError, match="whole days"):
         thinned(active_lakeside()).distance(every="6h")
+
+
+def test_an_animal_with_no_tally_does_not_block_the_distance_of_the_others():
+    whole = active_lakeside()
+    thin = thinned(whole)
+    thin = dataclasses.replace(thin, _tallies={"Bo": thin._tallies["Bo"]})
+    for every in (None, "1D"):
+        with pytest.warns(MovetrailWarning, match="Only points remain of Åsa"):
+            pd.testing.assert_frame_equal(thin.distance(every=every), whole.distance(every=every).loc[["Bo"]])
+    assert "whole paths, except for Åsa." in " ".join(repr(thin).split())

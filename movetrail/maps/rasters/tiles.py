@@ -111,6 +111,11 @@ def open_tiles(path: Path, layer: str | int | None) -> list[Tile] | None:
         with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
             names = [name for name in sorted(archive.namelist()) if is_raster_name(Path(name))]
             tiles = [_open_tile(f"/vsizip/{path}/{name}", Path(name).name, layer) for name in names]
+            if any(tiles) and not all(tiles):
+                raise InputError(
+                    f"{names[tiles.index(None)]} in {path.name} is damaged, and would leave a hole in the map. "
+                    "Fetch the archive again, or unpack it and give the other tiles."
+                )
             return [tile for tile in tiles if tile is not None] or None
     tile = _open_tile(str(path), path.name, layer)
     return None if tile is None else [tile]

@@ -11,7 +11,7 @@ from movetrail.results.animal_paths import AnimalPaths, has_states
 from movetrail.results.result import Result
 from movetrail.results.summaries.activity import animal_activity
 from movetrail.results.summaries.contours import animal_contours
-from movetrail.results.summaries.distance import animal_distance, has_distance, is_identified, shortfall
+from movetrail.results.summaries.distance import animal_distance, is_identified, is_measured, shortfall
 from movetrail.results.summaries.habitat import animal_habitat, habitat_colours
 from movetrail.results.summaries.printed import describe_hours
 from movetrail.results.tally import STATES
@@ -83,7 +83,7 @@ def animal_row(paths: AnimalPaths) -> list[str]:
     gaps = paths.rows("gaps")
     gap_hours = ((gaps["end"] - gaps["start"]) / pd.Timedelta(hours=1)).sum()
     travel = ["needs whole paths"] * 3
-    if has_distance(paths.result):
+    if is_measured(paths):
         row = animal_distance(paths).iloc[0]
         travel = ["not identified"] * 2
         if row["identified"]:

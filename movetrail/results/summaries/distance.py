@@ -11,7 +11,7 @@ from movetrail.errors import InputError, warn
 from movetrail.results.animal_paths import AnimalPaths, animal_spans, each_animal, has_lines, list_names
 from movetrail.results.periods import DAY, period_edges, sum_by_period
 from movetrail.results.result import Result
-from movetrail.results.summaries.cautions import need_lines
+from movetrail.results.summaries.cautions import WHOLE_PATHS, need_lines
 from movetrail.results.summaries.ground import step_lengths
 from movetrail.results.summaries.intervals import over_draws
 from movetrail.results.summaries.minimum_distance import minimum_distance
@@ -25,15 +25,17 @@ def distance(result: Result, every: Duration | None) -> pd.DataFrame:
     """Return metres and metres per hour by animal, or by animal and the start of each period."""
     if not has_distance(result):
         need_lines(result, "they are shorter, and may cut through barriers")
-    edges = None if every is None else _edges(result, every)
-    tables = {paths.name: animal_distance(paths, edges) for paths in each_animal(result)}
+    edges, absent = None if every is None else _edges(result, every), unmeasured(result)
+    if absent:
+        warn(f"Only points remain of {list_names(absent)}, so only the other animals are measured. {WHOLE_PATHS}")
+    tables = {paths.name: animal_distance(paths, edges) for paths in each_animal(result) if is_measured(paths)}
     unknown = [name for name in tables if not is_identified(result, name)]
     if unknown:
         warn(
             f"Distance and speed are not identified for {list_names(unknown)}, and are given as NaN. The fixes do "
             "not show how winding the path between them is. The column minimum has what they do prove."
         )
-    short = {paths.name: missed for paths in each_animal(result) if (missed := shortfall(paths))}
+    short = {paths.name: missed for paths in each_animal(result) if is_measured(paths) and (missed := shortfall(paths))}
     if short:
         warn(
             f"The steps are too long to show all the turns of {list_names(list(short))}, so distance and speed are "
@@ -45,8 +47,18 @@ def distance(result: Result, every: Duration | None) -> pd.DataFrame:
 
 
 def has_distance(result: Result) -> bool:
+    """Tell whether any animal `is_measured`."""
+    return len(unmeasured(result)) < len(animal_spans(result))
+
+
+def is_measured(paths: AnimalPaths) -> bool:
     """Tell whether the paths are whole, or were measured before they were thinned."""
-    return has_lines(result) or all(name in result._tallies for name in animal_spans(result))
+    return has_lines(paths.result) or paths.name in paths.result._tallies
+
+
+def unmeasured(result: Result) -> list[str]:
+    """Return the animals of which only points remain."""
+    return [paths.name for paths in each_animal(result) if not is_measured(paths)]
 
 
 def is_identified(result: Result, animal: str) -> bool:
@@ -57,7 +69,7 @@ def is_identified(result: Result, animal: str) -> bool:
 
 def mean_speed(paths: AnimalPaths) -> float:
     """Return the `speed_mean` of the animal's row, in metres per hour, or NaN if there is none."""
-    if not (has_distance(paths.result) and is_identified(paths.result, paths.name) and paths.total_hours):
+    if not (is_measured(paths) and is_identified(paths.result, paths.name) and paths.total_hours):
         return np.nan
     return float(_total_metres(paths).mean()) / paths.total_hours
 

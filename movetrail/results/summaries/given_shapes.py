@@ -14,7 +14,7 @@ import shapely
 from pyproj import CRS
 
 from movetrail.errors import InputError, warn
-from movetrail.files import refuse_unreadable_layer_path
+from movetrail.files import PathLike, refuse_unreadable_layer_path
 from movetrail.maps.crs import plane_crs, same_crs
 from movetrail.maps.vectors.polygon_map import footprint
 from movetrail.maps.vectors.shapes import clipped, repaired, run_on_over_180, single_parts
@@ -31,7 +31,8 @@ LONGEST_EDGE = 20_000.0
 
 Kind = Literal["lines", "polygons"]
 _DIMENSIONS = {"lines": 1, "polygons": 2}
-_EARTH_RADIUS = 6_371_000.0
+_FILE = "movetrail_file"
+"""The key in `attrs` under which a frame that was read here keeps the name of its file, for messages."""
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,8 @@ class Shapes:
 
 def read_shapes(result: Result, source: Any, kind: Kind) -> Shapes:
     """Read lines, for which the outlines of polygons serve too, or polygons."""
-    name = "The GeoDataFrame" if isinstance(source, gpd.GeoDataFrame | gpd.GeoSeries) else str(source)
     frame = read_frame(source, kind)
+    name = frame.attrs.get(_FILE, f"The {type(frame).__name__}")
     crs = plane_crs(frame.crs, name, "Assign one in a GIS or with set_crs(); a shapefile needs its .prj file.")
     parts, rows = _checked_parts(np.array(frame.geometry.array, dtype=object), name, kind, crs)
     west, south, east, north = enclose([paths.bounds for paths in each_animal(result)])
@@ -68,11 +69,19 @@ def read_frame(source: Any, kind: Kind, layer: str | None = None, flag: str = ""
     """
     if isinstance(source, gpd.GeoSeries) or getattr(source, "active_geometry_name", None) is not None:
         return source
+    if isinstance(source, gpd.GeoDataFrame):
+        raise InputError(f"The GeoDataFrame has no active geometry. Choose its column of {kind} with set_geometry().")
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"Give the {kind} as a GIS file or a GeoDataFrame, not as {type(source).__name__}. Bare shapes need a "
             "CRS, as in geopandas.GeoSeries([shape], crs=paths.crs)."
         )
+    frame = _read_file(source, kind, layer, flag)
+    frame.attrs[_FILE] = str(source)
+    return frame
+
+
+def _read_file(source: PathLike, kind: Kind, layer: str | None, flag: str) -> gpd.GeoDataFrame:
     path = Path(source).expanduser().absolute()
     if not path.exists():
         raise InputError(f"There is no file {source}. Check the name and the folder.")
@@ -133,7 +142,9 @@ def _moved(parts: np.ndarray, source: CRS, target: CRS, near: Bounds) -> tuple[n
     if same_crs(source, target):
         which = np.sort(tree.query(shapely.box(*near)))
         return parts[which], which
-    metres_per_unit = source.axis_info[0].unit_conversion_factor * (_EARTH_RADIUS if source.is_geographic else 1)
+    metres_per_unit = source.axis_info[0].unit_conversion_factor
+    if source.is_geographic and source.ellipsoid is not None:  # so far it is in radians
+        metres_per_unit *= source.ellipsoid.semi_major_metre
     found, pieces = [np.empty(0, dtype=int)], [parts[:0]]
     for box in footprint(near, target, source):
         found.append(np.sort(tree.query(shapely.box(*box))))

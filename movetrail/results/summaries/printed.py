@@ -20,7 +20,7 @@ from movetrail.results.animal_paths import (
 )
 from movetrail.results.result import Result
 from movetrail.results.summaries.activity import animal_activity
-from movetrail.results.summaries.distance import has_distance, is_identified, mean_speed
+from movetrail.results.summaries.distance import has_distance, is_identified, mean_speed, unmeasured
 from movetrail.results.tally import STATES
 from movetrail.units import counted, describe_duration, describe_length
 
@@ -70,7 +70,8 @@ def summarise(result: Result) -> Summary:
     if not has_lines(result):
         findings.append("Only the times asked for were kept, so the result is points, not lines.")
         if has_distance(result):
-            findings[-1] += " Occurrence, habitat use, activity and distance are still those of the whole paths."
+            but = f", except for {list_names(names)}" if (names := unmeasured(result)) else ""
+            findings[-1] += f" Occurrence, habitat use, activity and distance are still those of the whole paths{but}."
     trusted, verdict = _mixing(result)
     (findings if trusted else cautions).append(verdict)
     findings.append(_what_intervals_hold(result))

@@ -230,3 +230,12 @@ def test_a_file_cut_short_gives_an_input_error(tmp_path):
         (tmp_path / "cut.tif").write_bytes(content[:length])
         with pytest.raises(InputError):
             read_landcover(tmp_path / "cut.tif")
+
+
+def test_a_damaged_tile_in_an_archive_is_refused(tmp_path):
+    write_raster(tmp_path / "west.tif", stripes([311, 512]), **LAEA)
+    with zipfile.ZipFile(tmp_path / "tiles.zip", "w") as archive:
+        archive.write(tmp_path / "west.tif", "west.tif")
+        archive.writestr("east.tif", "cut short")
+    with pytest.raises(InputError, match=r"east\.tif in tiles\.zip is damaged"):
+        read_landcover(tmp_path / "tiles.zip")

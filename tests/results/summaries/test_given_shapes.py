@@ -4,7 +4,8 @@ import pytest
 import shapely
 from shapely import LineString, box
 
-from movetrail import InputError, MovetrailWarning
+from movetrail import InputError, MovetrailWarning, read_landcover
+from movetrail.results.summaries.given_shapes import read_frame
 from tests.results.scenes import build, placed, wanderers
 
 FIELDS = placed([box(900, -1100, 1200, -950), box(700, -1000, 1000, -700)])
@@ -79,3 +80,18 @@ def test_rows_with_no_shape_and_shapes_far_away_are_kept_and_warned_of():
 def test_refusals_name_the_cure(source, message):
     with pytest.raises(InputError, match=message):
         wanderers().time_in(source)
+
+
+def test_messages_call_the_shapes_what_the_user_gave(tmp_path):
+    points = placed([shapely.Point(0, 0)]).assign(name="well")
+    points.to_file(tmp_path / "wells.gpkg")
+    labelled = read_frame(tmp_path / "wells.gpkg", "lines").set_index("name")  # as the command line does
+    for source, words in (
+        (points.geometry, "The GeoSeries holds points"),
+        (labelled, r"wells\.gpkg holds points"),
+        (gpd.GeoDataFrame({"name": ["well"]}), "no active geometry"),
+    ):
+        with pytest.raises(InputError, match=words):
+            wanderers().crossings(source)
+    with pytest.raises(InputError, match="the GeoSeries holds no polygons"):
+        read_landcover(points.geometry)
