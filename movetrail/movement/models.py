@@ -14,12 +14,14 @@ from movetrail.movement.states.course import Course, gaussian_chain
 from movetrail.movement.states.parameters import Parameters
 from movetrail.movement.states.switching import WAVES
 from movetrail.movement.states.timeline import CELLS_PER_INTERVAL, cell_edges, timeline
-from movetrail.movement.states.walks import spread
+from movetrail.movement.states.walks import BETA, spread
 from movetrail.smc.engine import GaussianChain
 from movetrail.times import subdivide
 from movetrail.units import HOUR
 
 _HIGH = 0.9  # the quantile of the draws that stands for the fastest state
+_VARIANCE_OF_X = 2  # its place in a step
+_WIDEST_TURNS = 4.0  # At one pace, a walk strays most between two fixes if it forgets its heading about this often.
 
 
 class MovementModel(Protocol):
@@ -92,9 +94,15 @@ class Switching:
         return spread(walks, hours[..., None]) @ self.parameters.shares.mean(axis=0)
 
     def chain(self, time: np.ndarray, at: np.ndarray, xy: np.ndarray, cov: np.ndarray) -> GaussianChain:
+        """This is the fastest state, with a drift that lets it stray as far as any run of states could."""
         line = timeline(np.unique(time[[0, -1]]), int(self.parameters.cell), time, time[at], xy, cov)
-        fastest = np.full(1, self.parameters.state_count - 1, np.int8)
-        now = self.parameters.setting(self._wide_draw(), line, fastest, np.zeros(len(at)))
+        # The drift differs between intervals, so each piece gets its own row in the table of steps.
+        line = line._replace(length=np.arange(len(time), dtype=np.int32), hours=line.hours[line.length])
+        draw, knots, fastest = self._wide_draw(), np.unique(at), np.full(1, self.parameters.state_count - 1, np.int8)
+        now = self.parameters.setting(draw, line, fastest, np.zeros(len(at)))
+        if self.parameters.state_count > 1:
+            drift = _missing_drift(self.parameters.walks[draw], np.diff(time[knots]) / HOUR)
+            now.steps[-1, 1:, _VARIANCE_OF_X] += np.repeat(drift, np.diff(knots)) * line.hours[1:]
         return gaussian_chain(line, now, np.arange(len(time)))
 
     def course(self, time: np.ndarray, at: np.ndarray, xy: np.ndarray, cov: np.ndarray, rng: Any) -> Course:
@@ -113,3 +121,20 @@ class Switching:
     def _wide_draw(self) -> int:
         widths = spread(self.parameters.walks[:, -1], 2 * int(self.parameters.cell) / HOUR)
         return int(np.argsort(widths)[int(_HIGH * (len(widths) - 1))])
+
+
+def _missing_drift(walks: np.ndarray, hours: np.ndarray) -> np.ndarray:
+    """Return the square metres an hour by which the fastest walk falls short of the widest, in intervals so long.
+
+    Travel in a straight line strays less between its fixes than slow feeding does. It also strays less than travel
+    that is broken by another state, in which the heading may be lost.
+    """
+    broken = np.tile(walks[-1], (len(hours), 1))
+    broken[:, BETA] = np.maximum(broken[:, BETA], _WIDEST_TURNS / hours)
+    each = _midway(walks, hours[:, None])
+    return 4 * (np.maximum(each.max(axis=1), _midway(broken, hours)) - each[:, -1]) / hours
+
+
+def _midway(walks: np.ndarray, hours: np.ndarray) -> np.ndarray:
+    """Return the variance along one axis of how far a walk strays from the middle of a straight step."""
+    return spread(walks, hours / 2) - spread(walks, hours) / 4
