@@ -91,9 +91,12 @@ def _best_pilot(chain: "_Chain", count: int | None) -> "_Chain":
     best = chain.clustered(1)
     chain, to_beat = best, best.pilot(_PILOT_SWEEPS // 2)
     price = _PRICE_OF_A_STATE + math.log(say_of_fixes(chain.errors.tails).sum())
+    intervals = chain.evidence.fixes.intervals
     for states in range(2, (count or len(NAMES)) + 1):
         # A third state may lie between the other two, or hide within the slower one, and a chain finds only the nearer.
         starts = [chain.clustered(states), *([chain.with_slowest_split()] if states > 2 else [])]
+        if typical_interval(intervals) > np.median(intervals):  # The tag records in bursts.
+            starts.append(chain.by_pauses().clustered(states))
         score, chain = max(((one.pilot(_PILOT_SWEEPS), one) for one in starts), key=lambda pair: pair[0])
         if count is not None or score > to_beat + price * (states - len(best.shapes)):
             best, to_beat = chain, score
@@ -147,6 +150,17 @@ class _Chain:
         # States forget a good start in a few sweeps if the parameters do not suit it yet.
         for _ in range(_SETTLING_ROUNDS):
             chain.draw_parameters(adapting=0.3)
+        return chain
+
+    def by_pauses(self) -> Self:
+        """Return a chain that takes the move in each burst of fixes to be that in the pause after it.
+
+        Steps of a second are tiny in any state. A chain that starts with them as rest learns that the animal stops
+        for every burst and dashes between them, and does not find its way out of that.
+        """
+        chain, lengths = copy.copy(self), np.diff(self.line.time[self.knots])
+        pauses = np.flatnonzero(lengths >= self.interval * HOUR)
+        chain.moves = self.moves[pauses[np.searchsorted(pauses[:-1], np.arange(len(lengths)))]]
         return chain
 
     def with_slowest_split(self) -> Self:

@@ -67,6 +67,15 @@ def test_a_long_gap_is_not_taken_for_a_rest(commuter):
     assert found.share["rest"] == pytest.approx(1 - commuter[1][: 400 * 30].mean(), abs=0.05)
 
 
+def test_bursts_of_fixes_are_not_taken_for_rests():
+    rng = np.random.default_rng(0)
+    xy, states = simulate(60, [3, 800], [4, 3], rng, per_hour=1800)
+    seen = (1800 * np.arange(60)[:, None] + np.arange(20)).ravel()
+    track = walks.track(seen / 1800, xy[seen] + 10 * rng.normal(size=(len(seen), 2)), 10.0)
+    found = movetrail.fit(track, states=2).states.loc["a"]
+    assert found.share["travel"] == pytest.approx(states.mean(), abs=0.1)
+
+
 def test_one_way_of_moving_gets_one_state_unless_more_are_asked_for():
     rng = np.random.default_rng(2)
     track = observed(simulate(500, [400], [1], rng)[0], 30, rng)
