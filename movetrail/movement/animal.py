@@ -7,7 +7,7 @@ import numpy as np
 
 from movetrail.movement.ctcrw import DIFFUSE
 from movetrail.movement.models import MovementModel, OneSpeed, Switching
-from movetrail.movement.one_speed.fitting import FEWEST_TO_SMOOTH, OneSpeedFit, require_fixes
+from movetrail.movement.one_speed.fitting import OneSpeedFit
 from movetrail.movement.one_speed.kalman import Series
 from movetrail.movement.one_speed.likelihood import maximise
 from movetrail.movement.states.fitting import Evidence, StatesFit
@@ -96,10 +96,7 @@ def with_states(start: OneSpeedFit, evidence: Evidence, fit: StatesFit) -> Movem
     fixes, (added, wild) = evidence.fixes, fit.verdict
     wild = wild | (fixes.rows == NO_ROW)
     kept = replace(fixes, cov=fixes.cov + added[:, None, None] * np.eye(2)).take(~wild)
-    require_fixes(kept, FEWEST_TO_SMOOTH)
-    # A break that led to a wild fix now leads to the next one that is kept.
-    passed = np.cumsum(evidence.breaks)[~wild]
-    breaks = np.diff(passed, prepend=passed[0]) > 0
+    breaks = evidence.breaks[~wild]  # None is lost: only suspects can be wild, and no break leads to one.
     jumps = start.jumps if evidence.suspects is None else breaks
     model = Switching(fit.parameters, fit.changes, fit.states)
     return Movement(
