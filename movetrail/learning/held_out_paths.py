@@ -6,17 +6,17 @@ pull. The two sets of paths thus share their noise, most of which cancels when t
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Self
 
 import numpy as np
 
 from movetrail.ellipses import invert
 from movetrail.learning.held_out_fixes import Batch, Prediction, by_instant, predict
-from movetrail.learning.held_out_states import PATHS_AT_ONCE, blind_paths, paths_given_states, predict_hidden
+from movetrail.learning.held_out_states import blind_paths, paths_given_states, predict_hidden
 from movetrail.learning.path_features import WITH, WITHOUT, FeatureSums, HeldOutPaths
 from movetrail.learning.unknowns import Unknowns
 from movetrail.movement.models import MovementModel
+from movetrail.movement.states.course import Course
 from movetrail.observations import Observations
 from movetrail.sampling.map_window import site
 from movetrail.sampling.scene import Scene
@@ -24,6 +24,8 @@ from movetrail.smc.compiling import kernel, routine
 from movetrail.smc.engine import GaussianChain, sample_part
 from movetrail.terrain.ground import blocked_steps
 from movetrail.units import HOUR
+
+PATHS_AT_ONCE = 32
 
 # Paths round a fix run while its pull is over this share of that at the fix, for so many intervals at most.
 _LEAST_PULL, _FURTHEST = 0.05, 12
@@ -71,11 +73,13 @@ class Holdout:
         """Draw as `draw` does, but leave each fix its say in the states round it."""
         if not model.switches:
             return self.draw(model, draws, rng)[0]
-        scene, sums = self.scene, FeatureSums(self.scene, self.unknowns, self.firm, self.bounds, draws)
-        course = model.course(scene.grid.time, scene.knots, self.instants.xy, self.instants.cov, rng)
-        for hidden, first, paths in paths_given_states(course, self.targets, draws, rng):
-            side, which = (WITHOUT, hidden) if len(hidden) else (WITH, np.arange(len(self.targets)))
-            sums.follow(side, which, first, paths)
+        course, sums = self._course(model, rng), FeatureSums(self.scene, self.unknowns, self.firm, self.bounds, draws)
+        for hidden, number, path in paths_given_states(course, self.targets, draws, rng):
+            if len(hidden):
+                sums.follow(WITHOUT, hidden, number, path)
+            else:  # It comes first of those that share their states.
+                sums.move_as(course)
+                sums.follow(WITH, np.arange(len(self.targets)), number, path)
         return sums.result()
 
     def draw(self, model: MovementModel, draws: int, rng: np.random.Generator) -> tuple[HeldOutPaths, np.ndarray]:
@@ -86,12 +90,9 @@ class Holdout:
         scene, every = self.scene, np.arange(len(self.targets))
         sums = FeatureSums(scene, self.unknowns, self.firm, self.bounds, draws)
         if model.switches:
-            course = model.course(scene.grid.time, scene.knots, self.instants.xy, self.instants.cov, rng)
-            for first, paths, _ in blind_paths(course, draws, rng):
-                sums.follow(WITH, every, first, paths)
-            prediction = predict_hidden(course, self.instants, self.targets, draws, rng, partial(sums.follow, WITHOUT))
-            return sums.result(), prediction.nearer
-
+            return self._draw_with_states(self._course(model, rng), sums, draws, rng)
+        if sums.turns_back:
+            sums.move_as(self._course(model, rng))
         chain, blind = model.chain(scene.grid.time, scene.grid.at, scene.xy, scene.cov), self.predict(model)
         pull, shifts = _pull(chain, self.bounds, self.instants.cov[self.targets]), _shifts(blind, draws, rng)
         for first in range(0, draws, PATHS_AT_ONCE):
@@ -100,6 +101,21 @@ class Holdout:
             sums.follow_pulled(first, paths, pull, shifts)
         # The shifts come in order of their level, one from each equal slice of it.
         return sums.result(), np.clip(blind.level[:, None] * draws - np.arange(draws), 0, 1)
+
+    def _draw_with_states(
+        self, course: Course, sums: FeatureSums, draws: int, rng: np.random.Generator
+    ) -> tuple[HeldOutPaths, np.ndarray]:
+        def follow(which: np.ndarray, number: int, path: np.ndarray, side: int = WITHOUT) -> None:
+            sums.move_as(course)
+            sums.follow(side, which, number, path)
+
+        for number, path in enumerate(blind_paths(course, draws, rng)):
+            follow(np.arange(len(self.targets)), number, path, WITH)
+        prediction = predict_hidden(course, self.instants, self.targets, draws, rng, follow)
+        return sums.result(), prediction.nearer
+
+    def _course(self, model: MovementModel, rng: np.random.Generator) -> Course:
+        return model.course(self.scene.grid.time, self.scene.knots, self.instants.xy, self.instants.cov, rng)
 
 
 def hold_out(batch: Batch, unknowns: Unknowns) -> Holdout:

@@ -9,7 +9,6 @@ preference. Nor is a sprint a surprise that only extreme weights could explain.
 """
 
 from collections.abc import Callable, Iterator
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -18,13 +17,11 @@ from scipy.special import logsumexp
 from movetrail.movement.states.course import Course
 from movetrail.observations import Observations
 
-PATHS_AT_ONCE = 32
-
 _HIDDEN_EVERY = 4
 _BURN_IN, _PATHS_PER_SWEEP, _PATHS_PER_PARAMETERS = 10, 2, 8
 
 Follower = Callable[[np.ndarray, int, np.ndarray], None]
-"""Is given which targets are hidden, the number of the first of some paths, and those as (paths, points, 2)."""
+"""Is given which targets are hidden, the number of a path, and that path as (1, points, 2)."""
 
 
 class StatePrediction(NamedTuple):
@@ -42,18 +39,18 @@ def predict_hidden(
     rng: np.random.Generator,
     follow: Follower | None = None,
 ) -> StatePrediction:
-    """Predict each of the `targets` among the course's fixes, which are `instants`, from a multiple of 32 paths."""
+    """Predict each of the `targets` among the course's fixes, which are `instants`."""
     log_density, predicted = np.empty(len(targets)), np.empty((len(targets), draws, 2))
     for turn in np.unique(targets % _HIDDEN_EVERY):
         which, densities = np.flatnonzero(targets % _HIDDEN_EVERY == turn), []
         course.hide(targets[which])
-        for first, paths, seen in blind_paths(course, draws, rng):
-            densities.append(seen[:, targets[which]])
-            predicted[which, first : first + len(paths)] = paths[:, course.knots[targets[which]]].swapaxes(0, 1)
+        for number, seen in enumerate(_states(course, draws, rng)):
+            path = _blind_path(course)
+            densities.append(seen[targets[which]])
+            predicted[which, number] = path[0, course.knots[targets[which]]]
             if follow is not None:
-                follow(which, first, paths)
-        every = np.concatenate(densities)
-        log_density[which] = logsumexp(every, axis=0) - np.log(len(every))
+                follow(which, number, path)
+        log_density[which] = logsumexp(densities, axis=0) - np.log(draws)
     course.hide(targets[:0])
     predicted += rng.standard_normal(predicted.shape) @ np.linalg.cholesky(instants.cov[targets]).swapaxes(1, 2)
     middle = np.median(predicted, axis=1, keepdims=True)
@@ -77,16 +74,17 @@ def paths_given_states(
         for which in sets:
             rng.bit_generator.state = noise
             course.hide(targets[which])
-            yield which, number, np.ascontiguousarray(course.draw_blind()[None, :, :2])
+            yield which, number, _blind_path(course)
         course.hide(targets[:0])
 
 
-def blind_paths(course: Course, draws: int, rng: np.random.Generator) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-    """Yield the number of a path, it and the next ones, and the log densities of the hidden fixes after each sweep."""
-    states = _states(course, draws, rng)
-    for first in range(0, draws, PATHS_AT_ONCE):
-        seen, paths = zip(*((one, course.draw_blind()[:, :2]) for one in islice(states, PATHS_AT_ONCE)), strict=True)
-        yield first, np.array(paths), np.array(seen[::_PATHS_PER_SWEEP])
+def blind_paths(course: Course, draws: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """Yield paths given all the fixes. The course is in the states of each when it is yielded."""
+    return (_blind_path(course) for _ in _states(course, draws, rng))
+
+
+def _blind_path(course: Course) -> np.ndarray:
+    return np.ascontiguousarray(course.draw_blind()[None, :, :2])
 
 
 def _states(course: Course, draws: int, rng: np.random.Generator) -> Iterator[np.ndarray]:

@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from movetrail.learning.unknowns import KNOWN, Term, Unknowns
+from movetrail.movement.states.course import Course
 from movetrail.sampling.scene import Scene
 from movetrail.smc.compiling import inlined, kernel
+from movetrail.smc.lanes import WIDTH, floor, full, store
 from movetrail.terrain.ground import BARRIER, Ground, cell_at, in_phase, to_cells, touches
-from movetrail.terrain.lines import meetings, weigh_step
+from movetrail.terrain.lines import any_within, has_barrier, meetings, weigh_step
 from movetrail.terrain.overlaid import IDLE
+from movetrail.terrain.turning_back import Shore, set_steps, shore, shore_bonus
 from movetrail.units import HOUR
 
 WITH, WITHOUT = 0, 1
@@ -28,7 +31,7 @@ class HeldOutPaths(NamedTuple):
     """(n, 2, draws) whether the path keeps off barriers."""
 
 
-class _Course(NamedTuple):
+class _Layout(NamedTuple):
     """What the kernels need. They keep features in slots: the known weights, the lines, then all that has an area."""
 
     ground: Ground
@@ -45,6 +48,9 @@ class _Course(NamedTuple):
     """(T, terms of lines) what a crossing on the step to each point counts for."""
     firm: np.ndarray
     bounds: np.ndarray
+    shore: Shore
+    lanes: np.ndarray
+    """Room for two vectors."""
 
 
 class FeatureSums:
@@ -64,20 +70,32 @@ class FeatureSums:
                 self._features += (term.features.start + features).tolist()
         hours = np.diff(scene.grid.time, append=scene.grid.time[-1]) / HOUR
         areas = np.concatenate(places), np.hstack(layer_at)
-        self._course = _Course(
-            scene.ground, hours, HOUR / scene.per, *areas, np.array(own, np.int64), scale, firm, bounds
+        # Without the bonus for turning back, the classes along a shore would be given the weight that it stands for.
+        turning = scene.new_shore() if scene.model.switches else shore(None, 0), np.zeros(2 * WIDTH)
+        self._layout = _Layout(
+            scene.ground, hours, HOUR / scene.per, *areas, np.array(own, np.int64), scale, firm, bounds, *turning
         )
         self._amounts = np.zeros((len(bounds), 2, draws, len(self._features)), np.float32)
         self._passable = np.empty((len(bounds), 2, draws), bool)
         self._running = np.zeros((len(scene), len(self._features) + 2))
 
+    @property
+    def turns_back(self) -> bool:
+        """Whether there are barriers at which the animal turns back."""
+        return bool(len(self._layout.shore.sights))
+
+    def move_as(self, course: Course) -> None:
+        """Take the next paths to be in the course's present states, which decide how early the animal turns back."""
+        if self.turns_back:
+            set_steps(self._layout.shore, self._layout.ground, *course.step_variances())
+
     def follow(self, side: int, which: np.ndarray, first: int, paths: np.ndarray) -> None:
         """Take whole paths as they are, for the fixes `which`."""
-        _follow(self._course, paths, self._running, side, which, first, self._amounts, self._passable)
+        _follow(self._layout, paths, self._running, side, which, first, self._amounts, self._passable)
 
     def follow_pulled(self, first: int, paths: np.ndarray, pull: np.ndarray, shifts: np.ndarray) -> None:
         """Take paths WITH every fix, and pull each piece aside so that it is one WITHOUT its own."""
-        _follow_pulled(self._course, paths, pull, shifts, first, self._running[0], self._amounts, self._passable)
+        _follow_pulled(self._layout, paths, pull, shifts, first, self._running[0], self._amounts, self._passable)
 
     def result(self) -> HeldOutPaths:
         fix, slot = np.nonzero(np.einsum("nsdc->nc", self._amounts))
@@ -100,7 +118,7 @@ def _slots(scene: Scene, term: Term) -> tuple[np.ndarray, np.ndarray, np.ndarray
 
 @kernel
 def _follow(
-    course: _Course,
+    layout: _Layout,
     paths: np.ndarray,
     running: np.ndarray,
     side: int,
@@ -113,18 +131,18 @@ def _follow(
 
     `running` gets sums over the steps before each point: the slots, the steps that meet a barrier, and the firm ones.
     """
-    slots, bounds = amounts.shape[3], course.bounds
+    slots, bounds = amounts.shape[3], layout.bounds
     for slot in range(slots + 2):
         running[0, slot] = 0.0
     for path in range(len(paths)):
-        here = _place(course.ground, paths[path, 0, 0], paths[path, 0, 1])
+        here = _place(layout.ground, paths[path, 0, 0], paths[path, 0, 1])
         for k in range(1, len(running)):
-            there, sums = _place(course.ground, paths[path, k, 0], paths[path, k, 1]), running[k]
+            there, sums = _place(layout.ground, paths[path, k, 0], paths[path, k, 1]), running[k]
             for slot in range(slots + 2):
                 sums[slot] = running[k - 1, slot]
-            blocked = _take_step(course, k, here, there, sums)
+            blocked = _take_step(layout, k, here, there, sums)
             sums[slots] += blocked
-            sums[slots + 1] += blocked and course.firm[k]
+            sums[slots + 1] += blocked and layout.firm[k]
             here = there
         for n in which:
             start, before, after, end = bounds[n, 0], bounds[n, 1], bounds[n, 3], bounds[n, 4]
@@ -137,7 +155,7 @@ def _follow(
 
 @kernel
 def _follow_pulled(
-    course: _Course,
+    layout: _Layout,
     paths: np.ndarray,
     pull: np.ndarray,
     shifts: np.ndarray,
@@ -147,7 +165,7 @@ def _follow_pulled(
     passable: np.ndarray,
 ) -> None:
     """Do the same for the pieces as they are pulled aside by `shifts`."""
-    bounds = course.bounds
+    bounds = layout.bounds
     for path in range(len(paths)):
         draw, row_of_pull = first + path, 0
         for n in range(len(bounds)):
@@ -159,9 +177,9 @@ def _follow_pulled(
                 at, p = np.uint64(k), np.uint64(row_of_pull + k - start)
                 x = paths[path, at, 0] + pull[p, 0] * dx + pull[p, 1] * dy
                 y = paths[path, at, 1] + pull[p, 2] * dx + pull[p, 3] * dy
-                there = _place(course.ground, x, y)
-                if k > start and _take_step(course, k, here, there, sums):
-                    clear = clear and not (course.firm[k] or before < k <= after)
+                there = _place(layout.ground, x, y)
+                if k > start and _take_step(layout, k, here, there, sums):
+                    clear = clear and not (layout.firm[k] or before < k <= after)
                 here = there
             for slot in range(amounts.shape[3]):
                 amounts[n, WITHOUT, draw, slot] = sums[slot]
@@ -178,27 +196,43 @@ def _place(ground: Ground, x: float, y: float) -> tuple[float, float]:
 
 @inlined
 def _take_step(
-    course: _Course, k: int, here: tuple[float, float], there: tuple[float, float], sums: np.ndarray
+    layout: _Layout, k: int, here: tuple[float, float], there: tuple[float, float], sums: np.ndarray
 ) -> bool:
     """Add the features of the step to point k, and tell whether it meets a barrier."""
-    left, hours = in_phase(course.ground, k - 1), course.hours[np.uint64(k - 1)]
-    sums[0] += left.log_weight[np.uint64(cell_at(left.cells, here[0], here[1]) & 255)] * hours * course.weights_per_hour
-    for term in range(course.layer_at.shape[1]):
-        layer = course.layer_at[np.uint64(k - 1), term]
+    left, hours = in_phase(layout.ground, k - 1), layout.hours[np.uint64(k - 1)]
+    sums[0] += left.log_weight[np.uint64(cell_at(left.cells, here[0], here[1]) & 255)] * hours * layout.weights_per_hour
+    for term in range(layout.layer_at.shape[1]):
+        layer = layout.layer_at[np.uint64(k - 1), term]
         if layer != IDLE:
-            place = course.places[np.uint64(layer), np.uint64(np.int64(here[1])), np.uint64(np.int64(here[0]))]
+            place = layout.places[np.uint64(layer), np.uint64(np.int64(here[1])), np.uint64(np.int64(here[0]))]
             slot = np.int64(place)
             sums[np.uint64(slot)] += hours * (1 + slot - place)
             sums[np.uint64(slot + 1)] += hours * (place - slot)
 
-    lines = course.ground.lines
+    lines = layout.ground.lines
     known = weigh_step(lines, k, *here, *there) if len(lines.edges) else 0.0
     sums[0] += known if known > -np.inf else 0.0
-    for term in range(len(course.line_sets)):
-        sums[1 + term] += course.scale[k, term] * meetings(lines, course.line_sets[term], lines.width[k], *here, *there)
+    for term in range(len(layout.line_sets)):
+        sums[1 + term] += layout.scale[k, term] * meetings(lines, layout.line_sets[term], lines.width[k], *here, *there)
 
-    cells = in_phase(course.ground, k).cells
+    cells = in_phase(layout.ground, k).cells
     cell = cell_at(cells, there[0], there[1])
     if known == -np.inf or cell & 255 == BARRIER:
         return True
+    if len(layout.shore.reach):
+        sums[0] += _turning_bonus(layout, k, *there, cell >> 8)
     return max(abs(there[0] - here[0]), abs(there[1] - here[1])) >= (cell >> 8) - 1 and touches(cells, *here, *there)
+
+
+@inlined
+def _turning_bonus(layout: _Layout, k: int, column: float, row: float, room: int) -> float:
+    """Return what the sampler gives a passable point k, which is `room` cells from a barrier, for turning back."""
+    ground, lanes, far = layout.ground, layout.lanes, layout.shore.reach[k]
+    fenced = has_barrier(ground.lines, k) and any_within(ground.lines, column - far, row - far, column + far, row + far)
+    if room > far and not fenced:
+        return 0.0
+    store(lanes, 0, full(ground.west + column / ground.columns_per_metre))
+    store(lanes, WIDTH, full(ground.north - row / ground.rows_per_metre))
+    columns, rows = floor(full(column)), floor(full(row))
+    store(lanes, 0, shore_bonus(layout.shore, ground, k, lanes, 0, WIDTH, columns, rows, np.int64(fenced)))
+    return lanes[0]

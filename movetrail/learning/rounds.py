@@ -9,8 +9,7 @@ import numpy as np
 from movetrail.errors import InputError
 from movetrail.learning.design import Design, choose_design
 from movetrail.learning.held_out_fixes import Batch, cut_batches, each_batch
-from movetrail.learning.held_out_paths import Holdout, hold_out
-from movetrail.learning.held_out_states import PATHS_AT_ONCE
+from movetrail.learning.held_out_paths import PATHS_AT_ONCE, Holdout, hold_out
 from movetrail.learning.path_features import HeldOutPaths
 from movetrail.learning.pseudolikelihood import Objective, maximise
 from movetrail.learning.refit_movement import RefittedWalk, Slopes

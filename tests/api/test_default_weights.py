@@ -9,7 +9,7 @@ import movetrail
 from movetrail import MovetrailWarning, Overlay, Preference, estimate_preference, read_landcover, read_track
 from movetrail.learning import rounds
 from movetrail.terrain.preference import PAPER_WEIGHTS, class_weights
-from tests.learning.overlay_walks import den_dweller
+from tests.learning.overlay_walks import den_dweller, shore_dweller
 from tests.learning.terrain_walks import LEGEND, NAMES, Scenario
 
 BRIEF = {"draws": 2, "sampler": movetrail.Sampler(chains=1, thin=1, burn_in=0), "step": "15min", "progress": False}
@@ -51,6 +51,13 @@ def test_a_den_is_no_preference_unless_the_animal_is_given_one_speed():
     assert np.all(np.abs(one.weight) <= 3.5 * (one.high - one.low) / 4)
     assert np.all(np.abs(one.weight - other.weight) <= (one.high - one.low) / 4)
     assert estimate_preference(track, cover, model="paper", seed=1).table.high[["forest", "field"]].max() < 0.6
+
+
+@pytest.mark.parametrize("states", [1, 2])
+def test_turning_back_at_a_shore_is_no_preference_for_the_class_there(states):
+    track, cover, fitted = read(*shore_dweller(1, rests=states > 1), states=states)
+    logs = np.log(estimate_preference(track, cover, model=fitted, seed=1).table.loc[["forest", "field"]].iloc[:, :3])
+    assert abs(logs.weight.diff().iloc[1]) < (logs.high - logs.low).max() / 4 * 1.5
 
 
 def test_weights_that_do_not_predict_are_dropped():

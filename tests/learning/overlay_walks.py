@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 import xarray as xr
 
-from tests.learning.terrain_walks import CELL, ORIGIN, START, World, exact_step, resample
+from tests.learning.terrain_walks import CELL, ORIGIN, SIDE, START, World, exact_step, resample
 
 RELIEF = 100.0
 """Metres from the mean height to the hilltops."""
@@ -102,3 +102,19 @@ def den_dweller(seed, fixes=600, den=2, sigma=300.0):
         state = transition @ state + root @ rng.standard_normal((2, 2))
         state[0] = path[k] if resting else state[0]
     return as_fixes(path, rng), world.map_round(path)
+
+
+def shore_dweller(seed, fixes=600, rests=False):
+    """Return the fixes and the map of an animal that heeds no class, and turns back at lakes, which field rings."""
+    rng, fine = np.random.default_rng(seed), 4
+    from_middle = np.abs(np.arange(SIDE) % 12 - 5.5)
+    world = World((np.maximum.outer(from_middle, from_middle) < 4).astype(int), lake=(3, 3))
+    transition, root = exact_step(1.0, 300.0, 1 / (STEPS * fine))
+    state, path = np.zeros((2, 2)), np.empty(((fixes - 1) * STEPS * fine + 1, 2))
+    awake = np.repeat(bouts(fixes * STEPS, rng) | (not rests), fine)
+    for k in range(len(path)):
+        path[k], moved = state[0], transition @ state + root @ rng.standard_normal((2, 2))
+        if awake[k]:
+            # Reversing keeps the animal evenly spread over the land.
+            state = state * [[1], [-1]] if world.blocked(state[0, :, None], moved[0, :, None])[0] else moved
+    return as_fixes(path[::fine], rng), world.map_round(path)
