@@ -124,7 +124,7 @@ def _outline(paths: AnimalPaths, cells: Cells, ranking: Ranking, level: float, l
         if blocked is not None:
             mask, top, left = _passable_part(mask, ranking, cells, paths, blocked, lattice)
             size, rows, columns = 1, cells.rows - top, cells.columns - left
-        mask = _visited_patches(mask, rows, columns)
+        mask = _visited_patches(mask, rows, columns, _under_lines(paths.result, mask.shape, top, left, size, lattice))
     return _polygons(mask, top, left, size, lattice)
 
 
@@ -162,15 +162,33 @@ def _passable_part(
     return fine, top, left
 
 
-def _visited_patches(mask: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Drop patches that no path is in, such as those that smoothing has carried over a river."""
-    from scipy.ndimage import label
+def _under_lines(
+    result: Result, shape: tuple[int, ...], top: int, left: int, size: int, lattice: Lattice
+) -> np.ndarray:
+    """Tell which blocks of a grid the overlays' lines, the edges of their areas or their limits pass through."""
+    from rasterio import Affine
+    from rasterio.features import rasterize
 
-    patches, count = label(mask)
+    lines = [line for one in result._overlays for line in one.lines[one.bold]]
+    if not lines:
+        return np.zeros(shape, dtype=bool)
+    west, north = lattice.corner(top * size, left * size)
+    place = Affine(size * lattice.cell_width, 0, west, 0, -size * lattice.cell_height, north)
+    return rasterize(lines, shape, transform=place, all_touched=True, dtype="uint8") > 0
+
+
+def _visited_patches(mask: np.ndarray, rows: np.ndarray, columns: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """Drop patches that no path is in, such as those that smoothing has carried over a river or one of the `lines`."""
+    from scipy.ndimage import binary_closing, label
+
+    patches, count = label(mask & ~lines)
     visited = np.zeros(count + 1, dtype=bool)
     visited[patches[rows, columns]] = True
     visited[0] = False
-    return visited[patches]
+    kept = visited[patches]
+    kept[rows, columns] = True
+    # A line with paths on both sides leaves no slit.
+    return mask & (kept | binary_closing(kept, np.ones((3, 3)), mask=lines) if lines.any() else kept)
 
 
 def _polygons(mask: np.ndarray, top: int, left: int, size: int, lattice: Lattice) -> shapely.Geometry:
