@@ -92,9 +92,9 @@ class Weighting:
     def settled(self, study: Study, timing: Timing, seed: int, workers: int | None) -> Self:
         """Learn the weights that are not known."""
         self = self.for_study(study)
-        unknowns = self.unknowns(study)
         if self.origin == "estimate":
             return replace(self, preference=self.estimate(study, timing, _HOUR, seed, workers))
+        unknowns = self.unknowns(study)
         if not unknowns.terms:
             return replace(self, why_none=_ONE_CLASS)
         # These are slow to import, and many runs do without.

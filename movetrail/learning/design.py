@@ -16,6 +16,7 @@ from movetrail.learning.path_features import HeldOutPaths
 from movetrail.learning.scoring import score
 from movetrail.learning.unknowns import Term, Unknowns
 from movetrail.sampling.map_window import WeightedMap
+from movetrail.terrain.effects import knot_labels
 
 RARE = 20
 """Ground is rare if the paths spend less time on it than this many fixes speak for, and lines if as few meet them."""
@@ -118,7 +119,7 @@ def choose_design(unknowns: Unknowns, trials: list[HeldOutPaths], counted: list[
             if len(names) < 2 and len(unknowns.terms) == 1:
                 raise NothingToCompare(_one_class(names))
         else:
-            names = [f"{term.name} = {value:g}" for value in term.values] or [f"outside {term.name}", term.name]
+            names = knot_labels(term.name, term.values) or [f"outside {term.name}", term.name]
             members = np.eye(len(met), len(names))
         if term.kind != "classes" or len(names) > 1:
             blocks.append(_of_ground(term, names, members, met @ members, span))

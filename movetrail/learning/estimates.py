@@ -8,7 +8,7 @@ import pandas as pd
 
 from movetrail.errors import InputError
 from movetrail.learning.design import DROPPED, Block
-from movetrail.learning.pseudolikelihood import margins
+from movetrail.learning.pseudolikelihood import margins, skewed_ends
 from movetrail.learning.rounds import LearntWeights
 from movetrail.terrain.effects import Effect
 from movetrail.terrain.keys import Key
@@ -69,7 +69,10 @@ def _estimate(learnt: LearntWeights, number: int) -> _Estimate:
     # The knots of a curve lie where the animal goes, so the fixes show how uncertain the common ones are.
     widths = margins(design, learnt.optimum, learnt.influence, contrasts, block.rare | (kind != "numbers"))
     logs = contrasts @ theta + np.outer([0, -1, 1], widths)
-    if kind == "lines":  # The feature is meetings times their scale, so this is exact for a typical step.
+    if kind == "lines":
+        trials, usable = [one.trials for one in learnt.pieces], [one.usable for one in learnt.pieces]
+        logs[1:, 0] = skewed_ends(design, trials, usable, learnt.optimum, columns.start, widths[0])
+        # The feature is meetings times their scale, so this is exact for a typical step.
         scale = float(np.median([one.crossing_scale for one in learnt.pieces]))
         logs = rescaled(logs * scale, 1 / scale)
     return _Estimate(block, logs, reference, -(block.centring @ theta[columns])[reference])

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.stats import t as student
 
 from movetrail.learning.design import Design
@@ -14,6 +15,8 @@ _MOST_STEPS, _CLOSE_ENOUGH = 40, 1e-3
 _LONGEST_STEP = 1.5
 # The climb stops short of weights that leave the typical fix fewer effective paths, where noise makes false summits.
 _LEAST_TYPICAL_ESS = 5.0
+# An end of an interval is sought within this factor of its symmetric margin.
+_MOST_SKEW = 4.0
 
 
 class Objective(NamedTuple):
@@ -86,6 +89,27 @@ def margins(
     spread = np.linalg.solve(optimum.curvature, contrasts.T)
     variance += np.sum(spread * (design.precision_of_sizes @ spread), axis=0)
     return student.ppf(0.975, freedom) * np.sqrt(np.maximum(variance, floored * np.sum(contrasts.T * spread, axis=0)))
+
+
+def skewed_ends(
+    design: Design, trials: list[HeldOutPaths], counted: list[np.ndarray], optimum: Objective, at: int, margin: float
+) -> np.ndarray:
+    """Return the interval of theta[at] at whose ends the objective falls as far as a parabola does at `margin`.
+
+    Crossings are rare events. The more a line is avoided the less the fixes say of it, so a symmetric interval is too
+    short on that side, and most of all for a track that happens to cross often.
+    """
+    spread = np.linalg.inv(optimum.curvature)[at]
+    level = optimum.value - margin**2 / (2 * spread[at])
+
+    def excess(change: float) -> float:
+        return _evaluate(design, trials, counted, optimum.theta + change * spread / spread[at]).value - level
+
+    ends = [
+        far if excess(far) >= 0 else brentq(excess, 0, far, xtol=margin / 100)
+        for far in (-_MOST_SKEW * margin, _MOST_SKEW * margin)
+    ]
+    return optimum.theta[at] + np.array(ends)
 
 
 def held_by_prior(design: Design, optimum: Objective) -> list[str]:

@@ -18,7 +18,7 @@ from movetrail.study.map_agreement import sample_fixes
 from movetrail.terrain.effects import Effect, Kind
 
 KNOWN = 0
-"""The feature that is the log weight of a path under all known weights."""
+"""The feature that is the log weight of a path under all known weights, with its bonus for turning back."""
 
 _KNOTS = 6
 _TAIL = 0.005  # the share of the values near the track that lie beyond each end of a curve
@@ -75,11 +75,9 @@ def flat_effect(overlay: Overlay, study: Study) -> Effect:
 
 def _knots(values: np.ndarray) -> tuple[float, ...]:
     """Space round numbers halfway between evenly and by quantiles, so that each has data and no span is left bare."""
-    if not len(values):
-        return (0.0,)
+    if len(distinct := np.unique(values)) <= _KNOTS:
+        return tuple(distinct.tolist()) or (0.0,)
     quantiles = np.quantile(values, np.linspace(_TAIL, 1 - _TAIL, _KNOTS))
     low, high = quantiles[[0, -1]] if quantiles[0] < quantiles[-1] else (values.min(), values.max())
-    if low == high:
-        return (float(low),)
     knots = (quantiles + np.linspace(low, high, _KNOTS)) / 2
     return tuple((np.unique(knots.round(-int(np.floor(np.log10((high - low) / 20))))) + 0.0).tolist())

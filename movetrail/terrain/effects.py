@@ -24,7 +24,7 @@ class Effect:
 
     def table(self, name: str, hours: float) -> pd.DataFrame:
         """Return the rows of `Preference.table`, with weights that apply once in so many hours."""
-        labels = [f"{name} = {value:g}" for value in self.values] or [name]
+        labels = knot_labels(name, self.values) or [name]
         numbers = np.array([self.weights, self.low, self.high]).T ** (1.0 if self.kind == "lines" else hours)
         return pd.DataFrame(numbers, pd.Index(labels, name="class"), ["weight", "low", "high"]).assign(rare=self.rare)
 
@@ -32,10 +32,15 @@ class Effect:
         if set(self.weights) == {1.0}:
             return "no weight"
         if self.kind == "numbers":
-            pairs = (f"{weight:.3g} at {value:g}" for value, weight in zip(self.values, self.weights, strict=True))
+            pairs = (f"{weight:.3g} at {value:.7g}" for value, weight in zip(self.values, self.weights, strict=True))
             return f"weights per hour of {', '.join(pairs)}"
         unit = "crossing" if self.kind == "lines" else "hour inside"
         return f"a weight of {self.weights[0]:.3g} per {unit}" if self.weights[0] else "a barrier"
+
+
+def knot_labels(name: str, values: tuple[float, ...]) -> list[str]:
+    """Name the points of a curve, with all the digits that a raster holds."""
+    return [f"{name} = {value:.7g}" for value in values]
 
 
 def checked_effect(kind: Kind, rare: list[bool], **numbers: list[float]) -> Effect:

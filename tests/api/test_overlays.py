@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import warnings
 from concurrent.futures import Executor, Future
 from functools import cache
 
@@ -71,6 +72,24 @@ def test_overlays_are_stored_and_shown_with_no_need_of_their_files(tmp_path):
     plt.close("all")
     page = paths.to_html(tmp_path / "report.html").read_text(encoding="utf-8")
     assert NAME not in page and "&lt;b&gt;$fence&lt;/b&gt;" in page and "a barrier below -30" in page
+
+
+@pytest.mark.parametrize("kind", ["lines", "area", "numbers", "road"])
+def test_smoothed_contours_stop_at_barriers_and_have_no_slit_at_a_road(kind):
+    line, beyond = shapely.LineString([(60, -3000), (60, 3000)]), shapely.box(60, -3000, 3000, 3000)
+    overlay = {
+        "lines": Overlay(shapes(line), weight=0),
+        "area": Overlay(shapes(beyond), weight=0),
+        "numbers": Overlay(numbers(lambda x, y: x), allowed=(None, 60), weight=1),
+        "road": Overlay(shapes(line), weight=1),
+    }[kind]
+    track = walks.track(range(3), [[0, 0], [0, 300], [0, 600]])
+    paths = movetrail.smooth(track, overlays={kind: overlay}, **QUICK | {"model": CTCRW(2, 1500), "step": "10min"})
+    (contour,) = paths.contours(levels=0.95).translate(*-walks.ORIGIN)
+    if kind == "road":
+        assert contour.contains(shapely.LineString([(-20, 300), (140, 300)]))
+    else:
+        assert 40 < contour.bounds[2] <= 100
 
 
 def test_segments_that_an_overlay_does_not_reach_and_summaries_at_chosen_times():
@@ -180,6 +199,19 @@ def test_a_crossing_weight_and_a_curve_are_recovered():
     truth = np.r_[np.log(HILLS.crossing), HILLS.log_weight(heights - heights[np.argmin(errors[1:])])]
     assert np.all(np.abs(logs.weight - truth) <= 3.5 * errors + 1e-12)
     assert logs.high["road"] < 0 and logs.high.iloc[2] < 0, "no weights at all would pass too"
+
+
+def test_the_interval_of_a_crossing_reaches_further_towards_a_barrier():
+    weight, low, high = np.log(learnt().table.loc["road"].iloc[:3].astype(float))
+    assert weight - low > 1.1 * (high - weight)
+
+
+def test_a_raster_of_few_values_gets_a_weight_for_each_and_none_between():
+    track = walks.track(*walks.noisy_walk(80, seed=1))
+    steps = Overlay(numbers(lambda x, y: 1_000_000 + (x // 200 % 2), half=9000, cell=100))
+    with warnings.catch_warnings(action="ignore", category=MovetrailWarning):
+        table = movetrail.estimate_preference(track, overlays={"a": steps}, **LEARNING).table
+    assert table.index.tolist() == ["a = 1000000", "a = 1000001"]
 
 
 def test_an_area_is_learnt_beside_known_weights_and_only_while_it_holds():
