@@ -7,21 +7,18 @@ large      CPU time and memory of estimating from a million fixes.
 The deer are read from $MOVETRAIL_TEST_DATA/field-data. Tables and pictures go to benchmarks/output/.
 """
 
-import os
 import re
-import resource
 import sys
 import time
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import movetrail
+from benchmarks.scenes import OUTPUT, pair_folder, peak_memory, real_pair
 from tests.learning.terrain_walks import LEGEND, NAMES, ORIGIN, START, Scenario, World
 
-OUTPUT = Path(__file__).parent / "output"
 SCENARIOS = {
     "hourly": Scenario(),
     "4-hourly": Scenario(weights=(1, 0.8, 0.6), beta=8, sigma=800, hours=4, steps=6, error=25),
@@ -94,21 +91,9 @@ def simulated(tracks: str = "200") -> None:
 
 
 def read_deer() -> dict[str, tuple[movetrail.Track, movetrail.LandCover]]:
-    if "MOVETRAIL_TEST_DATA" not in os.environ:
-        sys.exit("Set MOVETRAIL_TEST_DATA to the folder that holds field-data/.")
-    pairs = Path(os.environ["MOVETRAIL_TEST_DATA"], "field-data", "pairs")
-    roe, red = pairs / "roe_deer_corine", pairs / "red_deer_forest"
-    legend = {1: ("forest", "forest"), 2: ("open", "agricultural")}
-    return {
-        "roe": (
-            movetrail.read_track(sorted(roe.glob("GSM*.csv")), deployments=roe / "deployments.csv"),
-            movetrail.read_landcover(roe / "corine06.tif"),
-        ),
-        "red": (
-            movetrail.read_track(red / "deer.csv", crs=3035),
-            movetrail.read_landcover(red / "sh_forest.tif", legend=legend),
-        ),
-    }
+    roe, legend = real_pair("roe_deer"), {1: ("forest", "forest"), 2: ("open", "agricultural")}
+    forest = movetrail.read_landcover(pair_folder("red_deer") / "sh_forest.tif", legend=legend)
+    return {"roe": (roe["track"], roe["landcover"]), "red": (real_pair("red_deer")["track"], forest)}
 
 
 def deer() -> None:
@@ -122,7 +107,7 @@ def deer() -> None:
         print(preference, end="\n\n")
         preference.plot().figure.savefig(OUTPUT / f"preference_{species}.png", dpi=120)
         if species == "roe":
-            folder = Path(os.environ["MOVETRAIL_TEST_DATA"], "field-data", "pairs", "roe_deer_corine")
+            folder = pair_folder("roe_deer")
             for collar in sorted(folder.glob("GSM*.csv")):
                 alone = movetrail.read_track(collar, deployments=folder / "deployments.csv")
                 scores = movetrail.cross_validate(alone, cover, preference="estimate", model="paper", seed=1)
@@ -142,15 +127,10 @@ def large(animals: int = 100, each: int = 10_000) -> None:
         "y": xy[:, 1] + ORIGIN[1],
     }
     track, start = movetrail.read_track(pd.DataFrame(fixes), crs=3035, error=10), time.process_time()
-    before = peak_gigabytes()
+    before = peak_memory() / 1e9
     print(movetrail.estimate_preference(track, cover, model="paper", seed=1))
-    print(
-        f"{time.process_time() - start:.0f} s of CPU. Peak memory went from {before:.2f} to {peak_gigabytes():.2f} GB."
-    )
-
-
-def peak_gigabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+    seconds, after = time.process_time() - start, peak_memory() / 1e9
+    print(f"{seconds:.0f} s of CPU. Peak memory went from {before:.2f} to {after:.2f} GB.")
 
 
 def show(table: pd.DataFrame, name: str, digits: int = 3) -> None:

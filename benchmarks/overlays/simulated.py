@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import movetrail
-from tests.learning.overlay_walks import Landscape, den_dweller
+from tests.learning.overlay_walks import Landscape, den_dweller, shore_dweller
 from tests.learning.terrain_walks import LEGEND
 
 SLOPE = Landscape(crossing=0.5, rise=0.4, fixes=600, spacing=450)
@@ -47,9 +47,9 @@ def recovery(tracks="30", *words):
                 print(f"| {name} | {term} | {len(own)} | {covered:.1%} | {claimed:.0%} | {slope} |", flush=True)
 
 
-def seed_spread(estimate, seeds=3):
-    """Return the largest difference between the log weights of some seeds, over the width of their interval."""
-    logs = [log_table(estimate(seed)) for seed in range(seeds)]
+def seed_spread(**study):
+    """Return the largest difference between the log weights of three seeds, over the width of their interval."""
+    logs = [log_table(movetrail.estimate_preference(**study, seed=seed)) for seed in range(3)]
     # Seeds may differ in the reference, if two classes are used alike.
     weights = pd.concat([one.weight - one.weight[(logs[0].high - logs[0].low).idxmin()] for one in logs], axis=1)
     width = logs[0].high - logs[0].low
@@ -70,10 +70,20 @@ def dens(tracks="12"):
                 {"model": name, "log weight": logs.weight["town"] - logs.weight.drop("town").mean(), "claims": claims}
             )
         if seed < 5:
-            spreads.append(
-                seed_spread(
-                    lambda own, t=track, c=cover, m=fitted: movetrail.estimate_preference(t, c, model=m, seed=own)
-                )
-            )
+            spreads.append(seed_spread(track=track, landcover=cover, model=fitted))
     print(pd.DataFrame(rows).groupby("model").agg(["mean", "sem", "max"]).round(2))
     print(f"Three seeds differ by at most {max(spreads):.2f} of an interval's width, on {len(spreads)} tracks")
+
+
+def shores(tracks="10"):
+    """An animal that heeds no class and turns back at lakes, round which lies a class of its own."""
+    for rests in (False, True):
+        rows = []
+        for seed in range(int(tracks)):
+            fixes, raster = shore_dweller(seed, rests=rests)
+            track, cover = movetrail.read_track(fixes, crs=3035), movetrail.read_landcover(raster, legend=LEGEND)
+            logs = log_table(movetrail.estimate_preference(track, cover, seed=seed))
+            rows.append((logs.weight["field"] - logs.weight["forest"], (logs.low * logs.high > 0).any()))
+        weights, claims = (pd.Series(column) for column in zip(*rows, strict=True))
+        found = f"{weights.mean():.2f} ± {weights.sem():.2f}, and {claims.sum()} of {tracks} intervals exclude 0"
+        print(f"With{'' if rests else ' no'} rests, the shore's log weight is {found}", flush=True)
