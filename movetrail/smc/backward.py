@@ -57,15 +57,14 @@ def run_sweeps(
     last, blockings = len(path) - 1, len(plan.mirrored)
     for sweep in range(sweeps[0], sweeps[1]):
         slot = start_filter(cloud, path, plan.pinned_start, stream)
-        first, no_end = as_int(plan.pinned_start), as_int(-1)
-        slot, failed = run_filter(dims, free, target, cloud, path, first, last, no_end, slot, stream)
+        slot, failed = run_filter(dims, free, target, cloud, path, as_int(plan.pinned_start), last, -1, slot, stream)
         if failed != FINE:
             return failed
         if not plan.pinned_end:
             slot = choose(cloud, last, stream)
             if slot < 0:
                 return last
-        trace(dims, cloud, path, last if blockings else as_int(0), last, slot)
+        trace(dims, cloud, path, last if blockings else 0, last, slot)
 
         if blockings:
             turn = (sweep + phase) % blockings
@@ -227,7 +226,7 @@ def draw_lineage(dims: Dimension, cloud: Cloud, path: np.ndarray, slots: np.ndar
     slot = choose(cloud, len(path) - 1, stream)
     if slot < 0:
         return False
-    trace(dims, cloud, path, as_int(0), len(path) - 1, slot)
+    trace(dims, cloud, path, 0, len(path) - 1, slot)
     for k in range(len(path) - 1, -1, -1):
         slots[k] = slot
         slot = as_int(cloud.ancestors[k, slot]) if cloud.moved[k] else slot

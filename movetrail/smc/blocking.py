@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from movetrail.smc.arguments import rising_times, whole_number
 from movetrail.smc.backward import block_density
-from movetrail.smc.compiling import as_int, dimension, kernel
+from movetrail.smc.compiling import dimension, kernel
 from movetrail.smc.filtering import run_pilot
 from movetrail.smc.forward import Cloud, clear_lookahead, new_cloud
 from movetrail.smc.gaussian import bridges
@@ -236,5 +236,5 @@ def _measure(
     for block in range(len(lower)):
         own = slots[lower[block]]
         block_density(dims, blocks, block, cloud, lower[block], own, path, upper[block], 1.0)
-        weight_sum = weigh(cloud.work[0], as_int(0), cloud.lookahead, weight)[0]
+        weight_sum = weigh(cloud.work[0], 0, cloud.lookahead, weight)[0]
         others[block] = 1.0 - weight[own] / weight_sum if weight_sum > 0.0 else 0.0

@@ -10,14 +10,15 @@ from typing import Any
 import numba
 import numpy as np
 
+from movetrail.smc.pipeline import Pipeline
+
 # Kernels allocate nothing, so they can do without reference counts, which would cost more than their arithmetic.
 # There is no fastmath: minus infinity is a meaningful log weight, and a NaN must reach the check for it.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "pipeline_class": Pipeline}
 _NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
-# Casts for kernels. Without them, Numba compiles a callee anew for each literal and each type of integer.
+# A cast for kernels. Without it, Numba compiles a callee anew for each type of integer.
 as_int: Any = np.int64
-as_bool: Any = np.bool_
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -14,6 +14,8 @@ from numba import extending
 from numba.core import cgutils, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+from movetrail.smc.lowering import address
+
 WIDTH = 8
 """Lanes in a vector of 64-bit numbers. Particle arrays are padded to a multiple of it."""
 
@@ -119,13 +121,7 @@ for _name, _sign in (("lt", "<"), ("le", "<="), ("gt", ">"), ("ge", ">="), ("eq"
 def _pointer(context: Any, builder: Any, kinds: Any, values: Any, vector: Any) -> Any:
     if isinstance(kinds[0], types.CPointer):
         return builder.bitcast(builder.gep(values[0], [values[1]]), vector.as_pointer())
-    array = context.make_array(kinds[0])(context, builder, values[0])
-    several = isinstance(kinds[1], types.BaseTuple)
-    indices = (
-        zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True) if several else [(values[1], kinds[1])]
-    )
-    position = [context.cast(builder, index, kind, types.intp) for index, kind in indices]
-    return builder.bitcast(cgutils.get_item_pointer(context, builder, kinds[0], array, position), vector.as_pointer())
+    return builder.bitcast(address(context, builder, kinds[:2], values[:2]), vector.as_pointer())
 
 
 @intrinsic

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from movetrail.smc.compiling import as_bool, as_int, inlined, kernel, routine
+from movetrail.smc.compiling import inlined, kernel, routine
 
 Dimension = tuple[int, ...]
 
@@ -123,12 +123,12 @@ def fill_bridges(
             for j in range(d):
                 work[2, i, j], work[2, i, d + j] = transition[upper, i, j], root[upper, i, j]
         for k in range(upper - 1, lower, -1):
-            _absorb(dims, transition, root, k, work, out, k, as_bool(False))
+            _absorb(dims, transition, root, k, work, out, k, False)
         for i in range(d):
             for j in range(d):
                 out.transition[upper, i, j], out.root[upper, i, j] = work[2, i, j], work[2, i, d + j]
         if lower == 0:
-            _absorb(dims, transition, root, lower, work, out, lower, as_bool(False))
+            _absorb(dims, transition, root, lower, work, out, lower, False)
 
 
 @kernel
@@ -159,7 +159,7 @@ def condition_steps(
         for i in range(d):
             for j in range(d):
                 work[2, i, j], work[2, i, d + j] = known[i, j], 1.0 if i == j else 0.0
-        _absorb(dims, transition, root, k, work, step, as_int(0), as_bool(True))
+        _absorb(dims, transition, root, k, work, step, 0, True)
         for i in range(d):
             for j in range(d):
                 transition[k, i, j], root[k, i, j] = step.transition[0, i, j], step.root[0, i, j]

@@ -143,4 +143,4 @@ def _place_steps(ground: Ground, line: np.ndarray, needed: np.ndarray, out: np.n
 
 @inlined
 def _barred(ground: Ground, line: np.ndarray, start: int, end: int) -> bool:
-    return bars(ground, as_int(0), line[start, 0], line[start, 1], line[end, 0], line[end, 1])
+    return bars(ground, 0, line[start, 0], line[start, 1], line[end, 0], line[end, 1])

@@ -8,7 +8,7 @@ is put in the middle of the gate, from where it sees both sides.
 import numpy as np
 import shapely
 
-from movetrail.smc.compiling import as_int, inlined, kernel
+from movetrail.smc.compiling import inlined, kernel
 from movetrail.terrain.ground import MOVES, Ground
 from movetrail.terrain.lines import Lines, any_within, weigh_step
 
@@ -88,5 +88,5 @@ def _close(lines: Lines, columns: int, top: int, left: int, closed: np.ndarray) 
                 x, y = _waypoint(lines, columns, column, row)
                 for move in range(8):
                     to_x, to_y = _waypoint(lines, columns, column + MOVES[move][0], row + MOVES[move][1])
-                    if weigh_step(lines, as_int(0), x, y, to_x, to_y) == -np.inf:
+                    if weigh_step(lines, 0, x, y, to_x, to_y) == -np.inf:
                         closed[row - top, column - left] |= 1 << move

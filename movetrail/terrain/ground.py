@@ -219,7 +219,7 @@ def blocked_between(ground: Ground, starts: np.ndarray, ends: np.ndarray) -> np.
 @kernel
 def _blocked_between(ground: Ground, steps: np.ndarray, out: np.ndarray) -> None:
     for n in range(len(steps)):
-        out[n] = bars(ground, as_int(0), steps[n, 0], steps[n, 1], steps[n, 2], steps[n, 3])
+        out[n] = bars(ground, 0, steps[n, 0], steps[n, 1], steps[n, 2], steps[n, 3])
 
 
 def distances_to_passable(ground: Ground, xy: np.ndarray, precision: np.ndarray, enough: float) -> np.ndarray:

@@ -23,7 +23,7 @@ from movetrail.movement.states.moves import Setting
 from movetrail.movement.states.sweeps import Tails
 from movetrail.movement.states.timeline import Timeline, between
 from movetrail.movement.trips import PRECISE
-from movetrail.smc.compiling import as_int, kernel
+from movetrail.smc.compiling import kernel
 from movetrail.smc.random import uniform
 
 _PARTICLES = 48
@@ -89,7 +89,7 @@ def _filter(
                 best = max(best, by_size[size])
             for size in range(tails.allowed[fix]):
                 by_size[size] = summed = summed + math.exp(by_size[size] - best)
-            chance, chosen = uniform(stream) * summed, as_int(0)
+            chance, chosen = uniform(stream) * summed, 0
             while by_size[chosen] < chance:
                 chosen += 1
             error = widened(stated, tails.sizes[chosen] * tails.unit[fix])
@@ -101,7 +101,7 @@ def _filter(
         for n in range(count):
             weights[n] = summed = summed + math.exp(weights[n] - top)
         scores[fix] = max(top + math.log(summed / count), _WORST)
-        offset, parent = uniform(stream), as_int(0)
+        offset, parent = uniform(stream), 0
         for n in range(count):
             while parent < count - 1 and weights[parent] < (n + offset) * summed / count:
                 parent += 1

@@ -99,7 +99,7 @@ def choose_move(count: int, low: int, high: int, stream: np.ndarray) -> Move:
     first, other_end = low + as_int(uniform(stream) * (high - low)), low + as_int(uniform(stream) * (high - low))
     one, kind = as_int(uniform(stream) * count), uniform(stream)
     last = first if kind < _SINGLE_CELLS else other_end
-    following = one + 1 if one + 1 < count else as_int(0)
+    following = one + 1 if one + 1 < count else 0
     other = one if kind > 1 - _REVERSALS else following
     return min(first, last), max(first, last), one, other
 

@@ -104,7 +104,7 @@ def _wide_groups(now: Setting) -> list[int]:
 @kernel
 def log_likelihood(line: Timeline, now: Setting) -> float:
     """Return the log density of the fixes given the states, less a constant."""
-    belief, node, total = vague(line.xy[0]), as_int(0), 0.0
+    belief, node, total = vague(line.xy[0]), 0, 0.0
     for fix in range(len(line.at)):
         belief, node = predict(belief, between(line, now.steps, now.states, node, line.at[fix])), line.at[fix]
         error = error_of(line, now.added, fix)
@@ -128,7 +128,7 @@ def _sweep(
 ) -> None:
     for block in range(len(fixes)):
         first, last, open_end = ends[block], ends[block + 1], block == len(fixes) - 1
-        low = line.cell[first + 1] + 1 if block else as_int(0)
+        low = line.cell[first + 1] + 1 if block else 0
         high = len(now.states) if open_end else as_int(line.cell[last + 1])
         start = pinned(path[first, 0], path[first, 1]) if block else vague(line.xy[0])
         finish = vague(line.xy[-1]) if open_end else pinned(path[last, 0], path[last, 1])
