@@ -71,6 +71,21 @@ def test_the_command_gives_what_python_gives(demo, scene, output, tmp_path):
     np.testing.assert_array_equal(movetrail.open_ensemble(tmp_path / "paths.nc").data.x, paths.data.x)
 
 
+def test_other_runs_units_are_pruned_only_from_the_commands_own_folder(scene, tmp_path):
+    def units(folder, *flags):
+        assert run("smooth", scene[0], "--model", "0.6,800", "--draws", 4, "-o", tmp_path, *flags).exit_code == 0
+        return {file.name: file.stat().st_mtime_ns for file in (tmp_path / folder).glob("*.npz")}
+
+    named = "--checkpoint", tmp_path / "named"
+    first = units("named", *named, "--seed", 1)
+    assert first.items() < units("named", *named, "--seed", 2).items()
+    own = (tmp_path / "named").rename(tmp_path / "checkpoint")
+    (own / "mine.npz").touch()
+    left = units("checkpoint", "--seed", 1)
+    assert left.pop("mine.npz") and left == first
+    assert len(list(own.glob("*.units"))) == 1
+
+
 def test_inspect_takes_columns_and_says_what_it_left_out(tmp_path):
     (tmp_path / "a.csv").write_text("Datum,lon,lat\n2021-01-01 10:00,25,62\n2021-01-01 11:00,,\n")
     result = run("inspect", tmp_path / "a.csv", "--columns", "time=Datum")

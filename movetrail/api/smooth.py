@@ -1,12 +1,13 @@
 """`smooth`: from a track and a map to an ensemble of paths."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from movetrail.api.assembly import Drawn, assemble
-from movetrail.api.weighting import choose_weighting
+from movetrail.api.weighting import Weighting, choose_weighting
 from movetrail.errors import InputError
 from movetrail.execution.checkpoint import Checkpoint
 from movetrail.execution.progress import Progress
@@ -25,7 +26,7 @@ from movetrail.sampling.schedule import Sampler, schedule_for
 from movetrail.sampling.segments import Job, expected_work, sample_segment
 from movetrail.study import limits
 from movetrail.study.animal_fits import FitOptions
-from movetrail.study.inputs import open_study, read_inputs
+from movetrail.study.inputs import Study, input_files, open_study, read_inputs
 from movetrail.study.time_grid import Segment, read_timing, split, warn_of_times_with_no_zone
 from movetrail.terrain.preference import Preference
 from movetrail.units import Duration
@@ -89,7 +90,7 @@ def smooth(
     options, inputs = FitOptions(model, outliers), read_inputs(track, landcover, overlays)
     warn_of_times_with_no_zone(times, inputs.track._timezone)
     weighting = choose_weighting(inputs, preference)
-    saved = None if checkpoint is None else Checkpoint(checkpoint, seed)
+    saved = checkpoint if isinstance(checkpoint, Checkpoint | None) else Checkpoint(checkpoint, seed)
     seed, folder = (resolve_seed(seed), None) if saved is None else (saved.seed, saved.folder)
     limits.check_least_size(inputs.fixes, timing, schedule.draws, folder)
 
@@ -98,7 +99,8 @@ def smooth(
         segments = [
             part for one in study.fitted.movements.values() for part in split(one, timing, study.cell, study.barriers)
         ]
-        limits.check_size(segments, schedule.draws, folder)
+        done = 0 if saved is None else saved.claim((segments, schedule, _terrain(study, weighting)))
+        limits.check_size(segments, schedule.draws, folder, done)
         wanted = _with_points(segments)
         if study.cell is not None:
             limits.check_windows(wanted, study.cell, extent(study.landcover, study.crs) if study.landcover else None)
@@ -114,6 +116,16 @@ def smooth(
         outcomes = runner.each(lambda part: sample_segment(part[0], job, store, part[1]), parts)
     drawn = Drawn(segments, wanted, outcomes, store.arrays())
     return assemble(study, weighting, timing, job, drawn, outliers)
+
+
+def _terrain(study: Study, weighting: Weighting | None) -> tuple[Any, ...]:
+    """Return what tells one run's terrain from another's, without reading it. No result depends on this."""
+    if weighting is None:
+        return ()
+    files = set(input_files(study.track, study.landcover, study.overlays.values())) - set(study.track._inputs)
+    changed = sorted(os.path.getmtime(file) for file in files if os.path.exists(file))
+    effects = sorted(weighting.effects.items())
+    return study.cell, changed, weighting.origin, weighting.weights, weighting.preference.per.value, effects
 
 
 def _with_points(segments: list[Segment]) -> list[Segment]:

@@ -47,6 +47,7 @@ def main() -> None:
 @click.option("--resampling", default="systematic", metavar="SCHEME")
 def smooth(output: str, **options: Any) -> None:
     """Draw paths, and write a GeoPackage, a NetCDF file and a report."""
+    from movetrail.execution.checkpoint import Checkpoint
     from movetrail.results.files.writing import check_output
     from movetrail.study.inputs import input_files
 
@@ -57,6 +58,7 @@ def smooth(output: str, **options: Any) -> None:
         overlays = overlays_from(options, landcover)
         for name in OUTPUTS:
             check_output(folder / name, input_files(track, landcover, overlays.values()))
+        own = None if options["checkpoint"] else Checkpoint(folder / "checkpoint", options["seed"])
         with cluster_at(options["scheduler"]) as executor:
             paths = movetrail.smooth(
                 track,
@@ -66,13 +68,15 @@ def smooth(output: str, **options: Any) -> None:
                 model=model_from(track, options),
                 sampler=sampler,
                 executor=executor,
-                checkpoint=options["checkpoint"] or folder / "checkpoint",
+                checkpoint=own or options["checkpoint"],
                 **pick(options, "draws step times max_gap outliers on_conflict seed workers progress"),
             )
         show(repr(paths))
         with replaced_together():
             for name, write in zip(OUTPUTS, (paths.to_netcdf, paths.to_geopackage, paths.to_html), strict=True):
                 write(folder / name)
+        if own is not None:  # A folder that the user named may serve other runs too.
+            own.prune()
         click.echo(f"Wrote {', '.join(OUTPUTS)} in {folder}. Open paths.gpkg in QGIS, or report.html in a browser.")
 
 

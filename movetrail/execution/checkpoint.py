@@ -1,9 +1,14 @@
-"""A folder of finished units of work, each under a hash of all that it was made from."""
+"""A folder of finished units of work, each under a hash of all that it was made from.
+
+Runs share whatever units they have in common. Each run also lists those that it used, since the names of its units
+are not known until it reaches them, and it must know beforehand how much of its room on the disk is already taken.
+"""
 
 import contextlib
 import dataclasses
 import hashlib
 import numbers
+import re
 import shutil
 import threading
 import time
@@ -18,6 +23,7 @@ from movetrail.execution.seeds import resolve_seed
 from movetrail.files import SCRATCH_PREFIX, PathLike, atomic_path
 
 _SEED = "movetrail-seed.txt"
+_UNIT_OR_LIST = re.compile(r"\w+-[0-9a-f]{32}\.(npz|units)")
 _ABANDONED = 3600.0  # seconds after which a half-written file cannot be another run's
 
 
@@ -25,10 +31,16 @@ class Checkpoint:
     def __init__(self, folder: PathLike, seed: int | None) -> None:
         """A run with no `seed` takes that of the last run here, or it could resume nothing."""
         self.folder, self._opened, self._lock = Path(folder).expanduser(), False, threading.Lock()
+        self._used: set[str] = set()
+        self._list: Path | None = None
         try:
             self.seed = resolve_seed(int((self.folder / _SEED).read_bytes()) if seed is None else seed)
         except (OSError, ValueError):
             self.seed = resolve_seed(seed)
+
+    def __fspath__(self) -> str:
+        """So `smooth` takes one in place of a folder, from a caller that means to prune it afterwards."""
+        return str(self.folder)
 
     def open(self) -> None:
         """Get ready for the first unit. Until then nothing is written, so a run that is refused leaves no folder."""
@@ -46,17 +58,44 @@ class Checkpoint:
                 if time.time() - leftover.stat().st_mtime > _ABANDONED:
                     shutil.rmtree(leftover)
 
+    def claim(self, run: Any) -> int:
+        """Say which run this is, by anything that `fingerprint` takes. Return the bytes that it stored before."""
+        self._list = self.folder / f"run-{fingerprint((self.seed, run))}.units"
+        try:
+            earlier = set(self._list.read_text(encoding="ascii", errors="replace").split())
+        except OSError:
+            return 0
+        return sum(unit.stat().st_size for unit in self.folder.glob("*.npz") if unit.name in earlier)
+
+    def prune(self) -> None:
+        """Remove the units that this run did not use, and the lists of other runs."""
+        for file in self.folder.iterdir():
+            if _UNIT_OR_LIST.fullmatch(file.name) and file.name not in self._used and file != self._list:
+                with contextlib.suppress(OSError):
+                    file.unlink()
+
     def load(self, key: str, kind: Any) -> Any:
         """Return a stored named tuple of arrays or of such tuples, or None if it is missing or fails its checksum."""
         try:
             with open(self.folder / f"{key}.npz", "rb") as file, np.load(file, allow_pickle=False) as arrays:
-                return _rebuilt(kind, arrays, "")
+                result = _rebuilt(kind, arrays, "")
         except (OSError, ValueError, KeyError, EOFError, TypeError, NotImplementedError, zipfile.BadZipFile):
             return None
+        self._note(key)
+        return result
 
     def save(self, key: str, result: Any) -> None:
         with atomic_path(self.folder / f"{key}.npz") as scratch:
             np.savez(scratch, **_flattened(result, ""))
+        self._note(key)
+
+    def _note(self, key: str) -> None:
+        with self._lock:
+            self._used.add(f"{key}.npz")
+            if self._list is not None:
+                # A unit that is missing from the list only makes the next check of the disk stricter.
+                with contextlib.suppress(OSError), open(self._list, "a", encoding="ascii") as file:
+                    file.write(f"{key}.npz\n")
 
 
 def _flattened(result: Any, name: str) -> dict[str, Any]:

@@ -32,16 +32,16 @@ def check_least_size(fixes: dict[str, Observations], timing: Timing, draws: int,
         if len(one.intervals)
         for part in cut_at_gaps(one, timing)
     ]
-    if sizes:
-        _check_sizes(sizes, timing.times is not None, draws, checkpoint)
+    if sizes:  # Which units are this run's is not known yet, so here all may be.
+        _check_sizes(sizes, timing.times is not None, draws, checkpoint, _stored(checkpoint))
 
 
-def check_size(segments: list[Segment], draws: int, checkpoint: Path | None) -> None:
-    """Refuse a grid or a result that is too large to hold."""
-    _check_sizes([segment.size() for segment in segments], segments[0].times is not None, draws, checkpoint)
+def check_size(segments: list[Segment], draws: int, checkpoint: Path | None, done: int = 0) -> None:
+    """Refuse a grid or a result that is too large to hold. `done` bytes of it are in the checkpoint already."""
+    _check_sizes([segment.size() for segment in segments], segments[0].times is not None, draws, checkpoint, done)
 
 
-def _check_sizes(sizes: list[tuple[float, float]], times: bool, draws: int, checkpoint: Path | None) -> None:
+def _check_sizes(sizes: list[tuple[float, float]], times: bool, draws: int, checkpoint: Path | None, done: int) -> None:
     cure = "a longer step=" + " or fewer times=" * times
     longest, points = max(size[0] for size in sizes), sum(size[0] for size in sizes)
     if longest > MOST_SEGMENT_POINTS:
@@ -50,10 +50,10 @@ def _check_sizes(sizes: list[tuple[float, float]], times: bool, draws: int, chec
     if points > MOST_POINTS:
         raise InputError(_too_many_points(points, MOST_POINTS, "in all", cure))
 
-    _check_result(points, sum(size[1] for size in sizes), draws, checkpoint)
+    _check_result(points, sum(size[1] for size in sizes), draws, checkpoint, done)
 
 
-def _check_result(points: float, kept: float, draws: int, checkpoint: Path | None) -> None:
+def _check_result(points: float, kept: float, draws: int, checkpoint: Path | None, done: int) -> None:
     size = kept * draws * BYTES_PER_POSITION
     smaller = 'keep fewer points with times= (such as times="1h") or a longer step=, or ask for fewer draws='
     if size > MOST_BYTES:
@@ -66,12 +66,14 @@ def _check_result(points: float, kept: float, draws: int, checkpoint: Path | Non
             f"Give a folder as checkpoint=, so that they stay on disk, or {smaller}."
         )
     if checkpoint is not None:
-        needed = size * (1 + (size > store.LARGEST_IN_MEMORY)) + CHECKPOINT_BYTES_PER_POINT * points
-        needed -= sum(unit.stat().st_size for unit in checkpoint.glob("*.npz"))
+        units = max(size + CHECKPOINT_BYTES_PER_POINT * points - done, 0)
+        needed = units + size * (size > store.LARGEST_IN_MEMORY)
         if needed > (free := _free_space(checkpoint)):
+            stored = _stored(checkpoint)
+            delete = f" Deleting the folder would free {_bytes(stored)} of earlier work." * (stored > max(done, 1e5))
             raise InputError(
                 f"The run needs {_bytes(needed)} in {checkpoint}, and that disk has only {_bytes(free)} free. "
-                f"Make room, choose another folder, {smaller}."
+                f"Make room, choose another folder, {smaller}.{delete}"
             )
 
 
@@ -104,6 +106,10 @@ def check_layers(animal: str, cells: int, layers: int) -> None:
             f"{cells:,} cells. The limit is {_bytes(2 * MOST_CELLS)}. Keep fewer slices, such as one a week, read the "
             "land cover with a coarser resolution=, or smooth a shorter part of the track."
         )
+
+
+def _stored(checkpoint: Path | None) -> int:
+    return 0 if checkpoint is None else sum(unit.stat().st_size for unit in checkpoint.glob("*.npz"))
 
 
 def _free_space(folder: Path) -> int:

@@ -20,6 +20,7 @@ import movetrail
 from movetrail.errors import warn
 from movetrail.execution import checkpoint, runner, store
 from movetrail.execution.progress import Progress
+from movetrail.study import limits
 from tests import walks
 
 
@@ -193,6 +194,16 @@ def test_a_full_disk_gives_a_clear_message_and_the_next_run_goes_on(smooth_herd,
             smooth_herd(checkpoint=tmp_path)
     assert len(list(tmp_path.rglob("*.npz"))) == 4
     assert_same(smooth_herd(checkpoint=tmp_path), expected)
+
+
+@pytest.mark.parametrize("other", [{"seed": 4}, {"step": "14min"}, {"preference": {"forest": 2}}])
+def test_only_a_runs_own_units_count_towards_its_room_on_the_disk(herd, smooth_herd, tmp_path, monkeypatch, other):
+    rows, options = herd[0].query("animal == 'bo'"), {"checkpoint": tmp_path, "preference": {"forest": 1}}
+    first = smooth_herd(rows, **options)
+    monkeypatch.setattr(limits, "_free_space", lambda folder: 1000)
+    with pytest.raises(movetrail.InputError, match=r"that disk has only"):
+        smooth_herd(rows, **options | other)
+    assert_same(smooth_herd(rows, **options), first)
 
 
 def test_a_checkpoint_that_cannot_be_a_folder_is_refused_before_any_work(smooth_herd, saved, tmp_path):
