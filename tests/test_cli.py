@@ -13,6 +13,7 @@ from click.testing import CliRunner
 
 import movetrail
 from movetrail.cli import main
+from tests import walks
 
 
 def run(*words):
@@ -71,6 +72,21 @@ def test_the_command_gives_what_python_gives(demo, scene, output, tmp_path):
     np.testing.assert_array_equal(movetrail.open_ensemble(tmp_path / "paths.nc").data.x, paths.data.x)
 
 
+@pytest.mark.parametrize("states", [1, 2])
+def test_states_that_are_asked_for_are_fitted_with_the_map(tmp_path, states):
+    along = np.linspace(-500, 9500, 1001)
+    river = shapely.LineString(np.column_stack([along, 600 * np.sin(along * np.pi / 750)]) + walks.ORIGIN).buffer(70)
+    gpd.GeoDataFrame(geometry=[river], crs=walks.CRS).to_file(tmp_path / "river.gpkg")
+    walks.frame(np.arange(7) * 3.0, np.arange(7)[:, None] * [1500, 0], sd=40.0).to_csv(tmp_path / "fish.csv")
+    scene = tmp_path / "fish.csv", "--crs", walks.CRS, "--landcover", tmp_path / "river.gpkg", "--legend", "water"
+    flags = f"--preference land=0 --states {states} --draws 4 --thin 1 --burn-in 4 --seed 1"
+    assert run("smooth", *scene, *flags.split(), "-o", tmp_path).exit_code == 0
+    paths = movetrail.open_ensemble(tmp_path / "paths.nc")
+    assert len(paths.fit.states) == states
+    assert paths.conflicts.empty
+    assert "force detours" in " ".join(paths.notes)
+
+
 def test_other_runs_units_are_pruned_only_from_the_commands_own_folder(scene, tmp_path):
     def units(folder, *flags):
         assert run("smooth", scene[0], "--model", "0.6,800", "--draws", 4, "-o", tmp_path, *flags).exit_code == 0
@@ -94,8 +110,6 @@ def test_inspect_takes_columns_and_says_what_it_left_out(tmp_path):
 
 
 def test_estimated_weights_feed_the_other_commands(tmp_path):
-    from tests import walks
-
     walks.paint(tmp_path / "map.tif", lambda x, y: np.where(np.sin(x / 100) > 0, walks.TOWN, walks.FOREST), half=8000)
     walks.frame(*walks.noisy_walk(150, 1)).to_csv(tmp_path / "a.csv")
     scene = tmp_path / "a.csv", "--crs", "EPSG:3067", "--landcover", tmp_path / "map.tif", "--legend", "1=forest,2=town"

@@ -18,7 +18,7 @@ from movetrail.maps.overlays.overlay import Overlay
 from movetrail.movement.ctcrw import CTCRW
 from movetrail.movement.fit import Fit
 from movetrail.study import limits
-from movetrail.study.animal_fits import FitOptions
+from movetrail.study.animal_fits import fit_options
 from movetrail.study.inputs import Study, open_study, read_inputs
 from movetrail.study.time_grid import Timing, read_timing
 from movetrail.terrain.preference import Preference
@@ -64,7 +64,7 @@ def cross_validate(
     limits.check_least_size(inputs.fixes, timing, 1, None)
     weighting = choose_weighting(inputs, preference)
     with local_runner() as runner:
-        study = open_study(inputs, FitOptions(model, outliers), runner, weighting.weights if weighting else None)
+        study = open_study(inputs, fit_options(model, outliers), runner, weighting.weights if weighting else None)
     weights, notes = (None, []) if weighting is None else fold_weights(weighting.for_study(study), study, timing, seed)
     return score_study(study, weights, timing, seed, [*study.notes, *notes])
 

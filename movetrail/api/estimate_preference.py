@@ -14,7 +14,7 @@ from movetrail.maps.overlays.overlay import Overlay
 from movetrail.movement.ctcrw import CTCRW
 from movetrail.movement.fit import Fit
 from movetrail.study import limits
-from movetrail.study.animal_fits import FitOptions
+from movetrail.study.animal_fits import fit_options
 from movetrail.study.inputs import open_study, read_inputs
 from movetrail.study.time_grid import read_timing
 from movetrail.terrain.keys import Key
@@ -67,7 +67,7 @@ def estimate_preference(
         )
     limits.check_least_size(inputs.fixes, timing, 1, None)
     with local_runner() as runner:
-        study = open_study(inputs, FitOptions(model, outliers), runner, weighting.weights, "barriers")
+        study = open_study(inputs, fit_options(model, outliers), runner, weighting.weights, "barriers")
     return weighting.estimate(study, timing, unit, seed, None, *study.notes)
 
 

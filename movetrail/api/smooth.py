@@ -25,7 +25,7 @@ from movetrail.sampling.draws import variables
 from movetrail.sampling.schedule import Sampler, schedule_for
 from movetrail.sampling.segments import Job, expected_work, sample_segment
 from movetrail.study import limits
-from movetrail.study.animal_fits import FitOptions
+from movetrail.study.animal_fits import fit_options
 from movetrail.study.inputs import Study, input_files, open_study, read_inputs
 from movetrail.study.time_grid import Segment, read_timing, split, warn_of_times_with_no_zone
 from movetrail.terrain.preference import Preference
@@ -87,7 +87,7 @@ def smooth(
     """
     schedule, timing = schedule_for(sampler, draws), read_timing(step, times, max_gap)
     check_choice(on_conflict, "on_conflict", ("relax", "error"))
-    options, inputs = FitOptions(model, outliers), read_inputs(track, landcover, overlays)
+    options, inputs = fit_options(model, outliers), read_inputs(track, landcover, overlays)
     warn_of_times_with_no_zone(times, inputs.track._timezone)
     weighting = choose_weighting(inputs, preference)
     saved = checkpoint if isinstance(checkpoint, Checkpoint | None) else Checkpoint(checkpoint, seed)

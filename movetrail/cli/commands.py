@@ -65,7 +65,7 @@ def smooth(output: str, **options: Any) -> None:
                 landcover,
                 overlays=overlays,
                 preference=preference_from(options),
-                model=model_from(track, options),
+                model=model_from(options),
                 sampler=sampler,
                 executor=executor,
                 checkpoint=own or options["checkpoint"],
@@ -111,7 +111,7 @@ def estimate_preference(output: str, barriers: str, **options: Any) -> None:
             landcover,
             overlays=overlays,
             barriers=() if barriers.strip().lower() in ("", "none") else tuple(map(str.strip, barriers.split(","))),
-            model=model_from(track, options),
+            model=model_from(options),
             **pick(options, "per step outliers seed"),
         )
         show(repr(preference))
@@ -133,7 +133,7 @@ def cross_validate(**options: Any) -> None:
             landcover,
             overlays=overlays_from(options, landcover),
             preference=preference_from(options),
-            model=model_from(track, options),
+            model=model_from(options),
             **pick(options, "step outliers seed"),
         )
         click.echo(scores.to_string(float_format="{:.4f}".format))

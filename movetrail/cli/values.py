@@ -47,16 +47,17 @@ def preference_from(options: dict[str, Any]) -> Any:
     return text if text in (None, "estimate", "paper") else movetrail.Preference.load(text)
 
 
-def model_from(track: Any, options: dict[str, Any]) -> Any:
+def model_from(options: dict[str, Any]) -> Any:
     model, states = options["model"], options["states"]
     own_fit = options["estimate_error"] or states != "auto"
     if model is not None and own_fit:
         raise InputError("--model rules out --states and --estimate-error, which are options of the default model.")
     if own_fit:
+        from movetrail.study.animal_fits import FitOptions
+
+        # Not a Fit, which would be made without the map, the checkpoint and the workers of the run.
         count = states if states == "auto" else int(states)
-        return movetrail.fit(
-            track, states=count, estimate_error=options["estimate_error"], outliers=options["outliers"]
-        )
+        return FitOptions(None, options["outliers"], options["estimate_error"], count)
     if model in (None, "paper"):
         return model
     values = [number(part, "--model") for part in model.split(",")] if "," in model else []

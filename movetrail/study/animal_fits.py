@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from pyproj import CRS
@@ -65,6 +66,11 @@ class FitOptions:
             )
         if isinstance(self.states, bool) or self.states not in ("auto", 1, 2, 3):
             raise InputError(f'states={self.states!r} cannot be used. Choose "auto", 1, 2 or 3.')
+
+
+def fit_options(model: Any, outliers: str) -> FitOptions:
+    """Check `model=` and `outliers=`. The command line has more choices, and passes them all as the model."""
+    return model if isinstance(model, FitOptions) else FitOptions(model, outliers)
 
 
 def fit_animals(
