@@ -5,7 +5,7 @@ import gzip
 import lzma
 import shutil
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -43,6 +43,11 @@ def check_expansion(path: Path, expanded: int, packed: int | None = None, *, row
             f"{SMALL / 1e6:g} MB for what expands over {GREATEST_RATIO} times. If it really is a track, unpack it "
             "or save it as CSV, and read that."
         )
+
+
+def check_texts(path: Path, cells: Iterable[Any]) -> None:
+    """Refuse a file that stores a text once, such as a track's name, if that comes to too much in all its `cells`."""
+    check_expansion(path, sum(len(cell) for cell in cells if isinstance(cell, str)))
 
 
 def zip_members(path: Path) -> list[str]:

@@ -15,6 +15,7 @@ from movetrail.errors import InputError
 from movetrail.projection import WGS84
 from movetrail.tracks.columns.names import roles_of
 from movetrail.tracks.formats import markup
+from movetrail.tracks.formats.archives import check_texts
 from movetrail.tracks.formats.frames import read_frame
 from movetrail.tracks.formats.track_file import TrackFile
 from movetrail.tracks.table import Table
@@ -44,6 +45,7 @@ def read(file: TrackFile) -> list[Table]:
             f"{file.name} has no points, only lines, areas or links. A track needs a point with a time for each fix: "
             "export the fixes, not the line through them."
         )
+    check_texts(file.path, (cell for row in rows for cell in row.values()))
     timed = [row for row in rows if any(cell and "time" in roles_of(key) for key, cell in row.items())] or rows
     frame = pd.DataFrame(timed, dtype=object)
     if not frame["timestamp"].any():

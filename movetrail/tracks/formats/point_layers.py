@@ -14,6 +14,7 @@ from movetrail.errors import InputError
 from movetrail.files import refuse_unreadable_layer_path
 from movetrail.offline import local_layers
 from movetrail.tracks.columns.names import roles_of
+from movetrail.tracks.formats.archives import check_texts
 from movetrail.tracks.formats.frames import read_frame
 from movetrail.tracks.formats.track_file import TrackFile
 from movetrail.tracks.table import Table
@@ -57,6 +58,7 @@ def _read_layer(path: Path) -> Table:
             # In GPX the name of a track is not on its points, and waypoints beside a track are landmarks.
             names = pyogrio.read_dataframe(path, layer="tracks", read_geometry=False)["name"]
             fixes = frames["track_points"].drop(columns="name")
+            check_texts(path, map(names.to_dict().get, fixes["track_fid"]))
             fixes.insert(0, "track", fixes["track_fid"].map(names))  # first, so that advice names it and not the number
             table = read_frame(fixes, path.name)
             if "waypoints" in frames:

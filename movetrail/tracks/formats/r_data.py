@@ -15,7 +15,7 @@ from pyproj import CRS
 
 from movetrail.decoding import WESTERN
 from movetrail.errors import InputError
-from movetrail.tracks.formats.archives import check_expansion
+from movetrail.tracks.formats.archives import check_expansion, check_texts
 from movetrail.tracks.formats.frames import read_frame
 from movetrail.tracks.formats.track_file import TrackFile
 from movetrail.tracks.table import Table
@@ -38,6 +38,7 @@ def read(file: TrackFile) -> list[Table]:
         raise InputError(
             f"{file.name} holds no data frame or sf points. In R, save what as.data.frame() makes of the track."
         )
+    check_texts(file.path, (text for _, frame in frames for text in _shared_texts(frame)))
     tables = [_table(frame, file.name) for _, frame in frames]
     if len(tables) > 1:
         for table, (label, _) in zip(tables, frames, strict=True):
@@ -109,6 +110,14 @@ def _data_frames(node: Any, label: str, depth: int) -> Iterator[tuple[str, Any]]
     elif depth < _DEEPEST:
         for number, (name, item) in enumerate(_named_items(node), start=1):
             yield from _data_frames(item, f"{label} {name or number}".strip(), depth + 1)
+
+
+def _shared_texts(frame: Any) -> Iterator[str | None]:
+    """Yield the cells of a data frame's factors, which hold each of their texts once."""
+    for _, column in _named_items(frame):
+        if _kind(column) == "INT" and "factor" in _classes(column):
+            levels = dict(enumerate(_strings(_pairs(column.attributes).get("levels")), start=1))
+            yield from map(levels.get, np.ma.filled(column.value, 0).ravel().tolist())
 
 
 def _table(node: Any, name: str) -> Table:

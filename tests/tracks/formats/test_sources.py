@@ -10,6 +10,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+import rdata
 import shapely
 import xlwt
 
@@ -226,6 +227,22 @@ def test_a_workbook_that_shares_one_long_text_is_refused_by_its_full_size(tmp_pa
     book.save(tmp_path / "bomb.xls")
     with pytest.raises(InputError, match="expands to more than 100 MB"):
         read_track(tmp_path / "bomb.xls")
+
+
+@pytest.mark.parametrize("suffix", ["kml", "gpx", "rds"])
+def test_a_name_that_is_stored_once_counts_in_each_of_its_rows(tmp_path, suffix):
+    path, name, rows, time = tmp_path / f"a.{suffix}", "x" * 60_000, 2_000, "2021-01-01T00:00:00Z"
+    if suffix == "kml":
+        points = f"<when>{time}</when><gx:coord>1 1 0</gx:coord>" * rows
+        path.write_text(f"<kml><Placemark><name>{name}</name><gx:Track>{points}</gx:Track></Placemark></kml>")
+    elif suffix == "gpx":
+        points = f'<trkpt lat="1" lon="1"><time>{time}</time></trkpt>' * rows
+        path.write_text(f'<?xml version="1.0"?><gpx><trk><name>{name}</name><trkseg>{points}</trkseg></trk></gpx>')
+    else:
+        animal = pd.Categorical.from_codes(np.zeros(rows, int), pd.Index([name], dtype=object))
+        rdata.write_rds(path, pd.DataFrame({"animal": animal, "lon": 1.0, "lat": 1.0}))
+    with pytest.raises(InputError, match="expands to more than 100 MB"):
+        read_track(path)
 
 
 def test_an_old_workbook_whose_small_sectors_run_in_a_circle_is_refused():
