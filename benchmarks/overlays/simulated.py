@@ -50,9 +50,11 @@ def recovery(tracks="30", *words):
 def seed_spread(**study):
     """Return the largest difference between the log weights of three seeds, over the width of their interval."""
     logs = [log_table(movetrail.estimate_preference(**study, seed=seed)) for seed in range(3)]
-    # Seeds may differ in the reference, if two classes are used alike.
-    weights = pd.concat([one.weight - one.weight[(logs[0].high - logs[0].low).idxmin()] for one in logs], axis=1)
-    width = logs[0].high - logs[0].low
+    weights, width = pd.concat([one.weight for one in logs], axis=1), logs[0].high - logs[0].low
+    # Seeds may differ in the reference of the classes or of a curve, if two are used alike. Lines have none.
+    term = np.array([name.rpartition(" = ")[0] for name in weights.index])
+    for reference in np.flatnonzero(width == 0):
+        weights[term == term[reference]] -= weights.iloc[reference]
     return ((weights.max(axis=1) - weights.min(axis=1)) / width[width > 0]).max()
 
 
