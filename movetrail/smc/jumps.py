@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from movetrail.smc.compiling import kernel
-from movetrail.smc.gaussian import bridges, from_roots, leading_covariances
+from movetrail.smc.gaussian import from_roots, leading_covariances
 from movetrail.smc.model import FeynmanKac
+from movetrail.smc.pinning import PinnedPart
 from movetrail.smc.potentials import call_batch
 from movetrail.smc.random import fill_normal, normal_buffer
-from movetrail.smc.squareroot import accumulate
 
 PROPOSALS = 64
 """The first is the path itself."""
@@ -37,19 +37,12 @@ class Fork(NamedTuple):
 
 
 class Jump:
-    """As in `Sweeper`, an end of the fork that is not the model's own stays put."""
+    """The move at one fork, whose ends are those of a `PinnedPart`."""
 
     def __init__(self, model: FeynmanKac, fork: Fork) -> None:
-        chain, part = model.chain, slice(fork.first, fork.last + 1)
-        self._model, self._fork, self._means = model, fork, chain.means[part]
-        transition, root, self._pull = chain._transition[part].copy(), chain._root[part].copy(), None
-        if fork.last < len(chain) - 1:
-            transition, root, self._pull = bridges(transition, root, np.array([0, fork.last - fork.first]))
-            transition[-1], root[-1], self._pull[-1] = 0.0, 0.0, np.eye(root.shape[1])
-        if fork.first > 0:
-            root[0] = 0.0
-        self._transition, self._root = transition, root
-        spread = leading_covariances(from_roots(chain.times[part], self._means, transition, root), 2)
+        part, times = PinnedPart(model.chain, fork.first, fork.last), model.chain.times[fork.first : fork.last + 1]
+        self._model, self._fork, self._part = model, fork, part
+        spread = leading_covariances(from_roots(times, part.means, part.transition, part.root), 2)
         total = spread + fork.covariances[:, None]
         self._precision, self._log_volume = np.linalg.inv(total), np.log(np.linalg.det(total)) / 2
         self._gate_roots, self._gate_precision = np.linalg.cholesky(fork.covariances), np.linalg.inv(fork.covariances)
@@ -57,11 +50,8 @@ class Jump:
 
     def attempt(self, path: np.ndarray, rng: np.random.Generator, stream: np.ndarray) -> None:
         """Update the span's offsets from the chain's mean, in place."""
-        middle = np.zeros_like(path) if self._pull is None else self._pull @ path[-1]
-        if self._fork.first > 0:
-            middle[0] = path[0]
-        accumulate(self._transition, middle)
-        centre = self._means + middle
+        part, middle = self._part, self._part.middle(path)
+        centre = part.means + middle
         to_gates = self._fork.centres[:, None] - centre[:, :2]
         squares = np.einsum("gki,gkij,gkj->gk", to_gates, self._precision, to_gates)
         near = squares.min(axis=1) < _OUT_OF_REACH
@@ -79,7 +69,7 @@ class Jump:
         guides = _Guides(step, aims, self._precision[gate, step] * guided[:, None, None])
         paths, noise = np.empty((*path.shape, PROPOSALS)), np.empty((*path.shape, PROPOSALS))
         work = np.zeros((2, path.shape[1], PROPOSALS))
-        _propose(self._transition, self._root, guides, normal_buffer(noise.size), noise, work, stream, paths)
+        _propose(part.transition, part.root, guides, normal_buffer(noise.size), noise, work, stream, paths)
 
         paths[:, :, 0] = path - middle
         paths += centre[:, :, None]
@@ -88,7 +78,7 @@ class Jump:
         gates = self._fork.centres, self._gate_precision, factors
         _weigh(model._function, model._packed, self._fork.first, paths, *gates, np.empty(PROPOSALS), logs)
         if chosen := int(np.argmax(logs + rng.gumbel(size=PROPOSALS))):
-            path[:] = paths[:, :, chosen] - self._means
+            path[:] = paths[:, :, chosen] - part.means
 
 
 class _Guides(NamedTuple):
