@@ -1,4 +1,7 @@
-"""The command's first run, its later runs, a refusal, and Ctrl-C."""
+"""The command's first run, its later runs, a refusal, and Ctrl-C.
+
+To set the first run beside those of other checkouts: python -m benchmarks.speed.starting FOLDER ...
+"""
 
 import os
 import resource
@@ -7,12 +10,15 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
+
+import numpy as np
 
 from benchmarks.lake_scene import FOLDER
 from benchmarks.scenes import OUTPUT, synthetic_study
 
 COMMAND = [sys.executable, "-m", "movetrail", "smooth"]
-DEMO = [*COMMAND, FOLDER / "track.csv", "--landcover", FOLDER / "landcover.tif"]
+DEMO = [*COMMAND, FOLDER / "track.csv", "--landcover", FOLDER / "landcover.tif", "--seed", "1"]
 
 
 def _timed(words, **options):
@@ -58,3 +64,30 @@ def starting():
                 process.wait()
                 waits.append(time.perf_counter() - started)
         yield f"Ctrl-C after 1 to 5 s stops the command within {max(waits):.2f} s"
+
+
+def _demo_in(checkout, cache):
+    """Return the wall and CPU seconds of the demo on the package in that folder."""
+    before = os.times()
+    seconds, result = _timed(DEMO, cwd=checkout, env=os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": checkout})
+    result.check_returncode()
+    after = os.times()
+    return seconds, after.children_user + after.children_system - before.children_user - before.children_system
+
+
+def first_runs(checkouts, rounds=3):
+    """Run the demo twice on an empty cache, in each checkout in turn, so that a busy spell hits them alike."""
+    if missing := [one for one in checkouts if not (one / "movetrail" / "__main__.py").is_file()]:
+        raise SystemExit(f"{missing[0]} is not a checkout of movetrail. Make one with `git worktree add`.")
+    seconds = np.empty((rounds, len(checkouts), 2, 2))
+    for row in seconds:
+        for runs, checkout in zip(row, checkouts, strict=True):
+            with tempfile.TemporaryDirectory() as cache:
+                runs[:] = [_demo_in(str(checkout), cache) for _ in runs]
+    yield f"checkout | first run: wall, CPU | second run: wall, CPU (seconds, medians of {rounds})"
+    for checkout, (first, second) in zip(checkouts, np.median(seconds, axis=0), strict=True):
+        yield f"{checkout} | {first[0]:.1f}, {first[1]:.1f} | {second[0]:.1f}, {second[1]:.1f}"
+
+
+if __name__ == "__main__":
+    print(*first_runs([Path(one).resolve() for one in (Path(__file__).parents[2], *sys.argv[1:])]), sep="\n")
