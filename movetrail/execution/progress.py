@@ -49,7 +49,7 @@ class Progress(event.Listener):
         """Numba calls this whenever it compiles, and not when it finds the code on disk."""
         if self._shown and not self._announced:
             self._announced = True
-            tqdm.write("Compiling for this computer adds about 20 s. Later runs reuse the result.", file=sys.stderr)
+            tqdm.write("Compiling for this computer. It takes up to half a minute, and is done once.", file=sys.stderr)
 
     def on_end(self, _: Any) -> None:
         pass

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from movetrail.smc.compiling import as_int, inlined, kernel, routine
-from movetrail.smc.forward import FINE, Cloud, clear_lookahead, evaluate, run_filter, start_filter, trace
+from movetrail.smc.forward import FINE, Cloud, evaluate, run_filter, start_filter, trace
 from movetrail.smc.lanes import WIDTH, absolute, full, load, positions, store, where
 from movetrail.smc.model import Target
 from movetrail.smc.potentials import call_batch
@@ -97,7 +97,7 @@ def run_sweeps(
 @routine
 def choose(cloud: Cloud, row: int, stream: np.ndarray) -> int:
     """Draw a particle of `row` by its weight and lookahead, or return -1 if that cannot be done."""
-    weight_sum = weigh(cloud.log_weight, row, cloud.lookahead, cloud.scratch.weight)[0]
+    weight_sum = weigh(cloud.log_weight, row, cloud.lookahead, cloud.scratch.weight)
     return pick(cloud.scratch.weight, cloud.size, weight_sum, stream) if weight_sum > 0.0 else -1
 
 
@@ -217,17 +217,3 @@ def _mirror(
         for k in range(moving[0], moving[1] + 1):
             for i in range(d):
                 path[k, i] = cloud.state[k, i, 1]
-
-
-@kernel
-def draw_lineage(dims: Dimension, cloud: Cloud, path: np.ndarray, slots: np.ndarray, stream: np.ndarray) -> bool:
-    """Draw a particle of the last row, and copy out its line and its slots. Return whether there was one."""
-    clear_lookahead(cloud)
-    slot = choose(cloud, len(path) - 1, stream)
-    if slot < 0:
-        return False
-    trace(dims, cloud, path, 0, len(path) - 1, slot)
-    for k in range(len(path) - 1, -1, -1):
-        slots[k] = slot
-        slot = as_int(cloud.ancestors[k, slot]) if cloud.moved[k] else slot
-    return True

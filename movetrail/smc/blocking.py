@@ -226,7 +226,7 @@ def _measure(
     weight = cloud.scratch.weight
     clear_lookahead(cloud)
     for k in range(len(path)):
-        scale = 1.0 / weigh(cloud.log_weight, k, cloud.lookahead, weight)[0]
+        scale = 1.0 / weigh(cloud.log_weight, k, cloud.lookahead, weight)
         rate = 0.0
         for n in range(cloud.size):
             rate += abs(weight[n] * scale - 1.0 / cloud.size)
@@ -236,5 +236,5 @@ def _measure(
     for block in range(len(lower)):
         own = slots[lower[block]]
         block_density(dims, blocks, block, cloud, lower[block], own, path, upper[block], 1.0)
-        weight_sum = weigh(cloud.work[0], 0, cloud.lookahead, weight)[0]
+        weight_sum = weigh(cloud.work[0], 0, cloud.lookahead, weight)
         others[block] = 1.0 - weight[own] / weight_sum if weight_sum > 0.0 else 0.0

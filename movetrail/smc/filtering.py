@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from movetrail.smc.arguments import whole_number
-from movetrail.smc.backward import draw_lineage
-from movetrail.smc.compiling import dimension
-from movetrail.smc.forward import FINE, PLAIN, Cloud, new_cloud, run_filter, start_filter
-from movetrail.smc.model import FeynmanKac, stretch_of
+from movetrail.smc.backward import choose
+from movetrail.smc.compiling import as_int, dimension, kernel
+from movetrail.smc.forward import FINE, PLAIN, Cloud, clear_lookahead, new_cloud, run_filter, start_filter, trace
+from movetrail.smc.model import FeynmanKac, Target, stretch_of
 from movetrail.smc.random import Seed, new_stream
 from movetrail.smc.resampling import scheme_number
+from movetrail.smc.squareroot import Dimension, Steps
 from movetrail.smc.sweeper import NoPathError, failure, free_steps
 
 
@@ -82,14 +83,44 @@ def run_pilot(
     fixed = dimension(d), free_steps(model, part), stretch_of(model, part), cloud
     path = np.zeros((count, d)) if reference is None else reference.copy()
     slots = np.empty(count, np.int64)
-    slot, row = start_filter(cloud, path, first > 0, stream), int(first > 0)
+    slot, row = PLAIN, int(first > 0)
     while True:
-        slot, failed = run_filter(*fixed, path, row, count - 1, -1, PLAIN if reference is None else slot, stream)
+        slot, failed = _pilot(*fixed, path, bool(first > 0), reference is not None, row, slot, slots, stream)
         if failed == FINE:
-            if draw_lineage(dimension(d), cloud, path, slots, stream):
-                return path, slots
-            failed = count - 1
+            return path, slots
         problem = failure(cloud, failed, first)
         if not (revive and isinstance(problem, NoPathError)):
             raise problem
         cloud.log_weight[failed, 0], row = 0.0, failed + 1
+
+
+@kernel
+def _pilot(
+    dims: Dimension,
+    free: Steps,
+    target: Target,
+    cloud: Cloud,
+    path: np.ndarray,
+    pinned: bool,
+    conditional: bool,
+    row: int,
+    slot: int,
+    slots: np.ndarray,
+    stream: np.ndarray,
+) -> tuple[int, int]:
+    """Filter from `row` on, draw a last particle, and copy out its line and its slots. Return as `run_filter` does."""
+    last = len(path) - 1
+    if row == pinned:  # From any later row, a filter that died is going on.
+        slot = start_filter(cloud, path, pinned, stream)
+    slot, failed = run_filter(dims, free, target, cloud, path, row, last, -1, slot if conditional else PLAIN, stream)
+    if failed != FINE:
+        return slot, failed
+    clear_lookahead(cloud)
+    chosen = choose(cloud, last, stream)
+    if chosen < 0:
+        return slot, last
+    trace(dims, cloud, path, 0, last, chosen)
+    for k in range(last, -1, -1):
+        slots[k] = chosen
+        chosen = as_int(cloud.ancestors[k, chosen]) if cloud.moved[k] else chosen
+    return slot, FINE

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from movetrail.smc.compiling import as_int, inlined, kernel, routine
+from movetrail.smc.compiling import as_int, inlined, routine
 from movetrail.smc.lanes import WIDTH, bits, convert, full, load, padded, positions, store, trailing_zeros, where
 from movetrail.smc.model import Target
 from movetrail.smc.potentials import call_batch
@@ -87,7 +87,7 @@ def evaluate(dims: Dimension, target: Target, cloud: Cloud, before: np.ndarray, 
                 store(cloud.log_weight, (k, at), value)
 
 
-@kernel
+@routine
 def run_filter(
     dims: Dimension,
     steps: Steps,
@@ -111,7 +111,7 @@ def run_filter(
         fill_normal(stream, cloud.noise)
         moved = False
         if k > 0 and (cloud.scheme == MULTINOMIAL or not all_equal(cloud.log_weight, k - 1, lookahead, cloud.size)):
-            weight_sum = weigh(cloud.log_weight, k - 1, lookahead, cloud.scratch.weight)[0]
+            weight_sum = weigh(cloud.log_weight, k - 1, lookahead, cloud.scratch.weight)
             if not weight_sum > 0.0:
                 return slot, k - 1
             moved, slot = draw_ancestors(
@@ -158,7 +158,7 @@ def _inherit(dims: Dimension, cloud: Cloud, k: int) -> None:
                 work[0, i, n] = cloud.state[k - 1, i, parent]
 
 
-@kernel
+@routine
 def start_filter(cloud: Cloud, path: np.ndarray, pinned: bool, stream: np.ndarray) -> int:
     """Get ready for a pass from row 0, or from row 1 if row 0 is `pinned` to the path. Return a random slot."""
     clear_lookahead(cloud)

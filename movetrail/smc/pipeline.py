@@ -1,8 +1,8 @@
-"""Numba's compiler, less the work that kernels do not need, which is more than half of it.
+"""Numba's compiler, less the work that kernels do not need, which is about half of it.
 
 Numba treats each function as a program of its own: it resolves every operator afresh, optimises the function, and makes
 machine code for it, and then does the last two again in each caller. Here an operator is resolved once for each set
-of types, and a function that only kernels call stays as written until it is optimised as a part of one.
+of types, and a function that only kernels call is only tidied until it is optimised as a part of one.
 
 All of this rests on Numba's private interfaces, and on there being no reference counts (`compiling.OPTIONS`).
 """
@@ -12,9 +12,11 @@ import operator
 from functools import cache, partial
 from typing import Any
 
+from llvmlite import binding as llvm
 from numba._dynfunc import make_function
 from numba.core import codegen, compiler, typed_passes, types, untyped_passes
 from numba.core.compiler_machinery import register_pass
+from numba.core.runtime import rtsys
 
 from movetrail.smc.lowering import Arguments, Lower
 
@@ -96,11 +98,33 @@ class _Whole(codegen.JITCodeLibrary):
         super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
+        """Only tidy up, so that less is copied into each caller."""
         module.data_layout = self._codegen._data_layout
+        if module.name != "wrapper":
+            passes = llvm.create_new_module_pass_manager()
+            if hasattr(passes, "add_sroa_pass"):  # From llvmlite 0.45 on.
+                passes.add_sroa_pass()
+            passes.add_simplify_cfg_pass()
+            passes.add_instruction_combine_pass()
+            passes.run(module, self._pass_builder())
+
+    def _optimize_final_module(self) -> None:
+        """Leave out Numba's first round, which is there to prune reference counts."""
+        builder = self._pass_builder()
+        builder.getModulePassManager().run(self._final_module, builder)
+
+    def _pass_builder(self) -> Any:
+        options = llvm.create_pipeline_tuning_options(speed_level=3)
+        options.loop_vectorization, options.slp_vectorization = True, False  # As Numba has them.
+        return llvm.create_pass_builder(self._codegen._tm, options)
+
+    def add_linking_library(self, library: Any) -> None:
+        if library is not rtsys.library:  # The reference counter, which would be copied for every function.
+            super().add_linking_library(library)
 
 
 class _Part(_Whole):
-    """The code of a function that only kernels call. It is neither optimised nor turned into machine code."""
+    """The code of a function that only kernels call. It gets no full optimisation, and no machine code."""
 
     def _optimize_final_module(self) -> None:
         pass

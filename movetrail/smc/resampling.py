@@ -133,8 +133,8 @@ def exponential(x: Lanes) -> Lanes:
 
 
 @inlined
-def weigh(log_weight: np.ndarray, row: int, extra: np.ndarray, weight: np.ndarray) -> tuple[float, float]:
-    """Set weight = exp(log_weight[row] + extra - peak), and return its sum and the peak.
+def weigh(log_weight: np.ndarray, row: int, extra: np.ndarray, weight: np.ndarray) -> float:
+    """Set weight = exp(log_weight[row] + extra - the largest of those), and return its sum.
 
     `extra` is minus infinity in the padding. The sum is NaN if all weights are 0, or any is NaN or infinite.
     """
@@ -148,7 +148,7 @@ def weigh(log_weight: np.ndarray, row: int, extra: np.ndarray, weight: np.ndarra
         value = exponential(load(log_weight, (row, at)) + load(extra, at) - peak)
         store(weight, at, value)
         sums += value
-    return total(sums), peak
+    return total(sums)
 
 
 @inlined
