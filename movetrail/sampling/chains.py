@@ -8,13 +8,13 @@ import numpy as np
 from movetrail.ellipses import invert
 from movetrail.execution.seeds import generator
 from movetrail.sampling.draws import Draws, Keeper
-from movetrail.sampling.effort import affordable_forks
+from movetrail.sampling.effort import NO_EXTRA, Extra, affordable_forks
 from movetrail.sampling.first_path import find_start
 from movetrail.sampling.scene import Scene
 from movetrail.sampling.schedule import Schedule
 from movetrail.sampling.survey import Survey
 from movetrail.sampling.trace import summarise
-from movetrail.smc.engine import ROUND, Moments, Place, Recorder, StretchedChain, sample_part
+from movetrail.smc.engine import ROUND, Moments, Recorder, StretchedChain, sample_part
 
 _DRAWS_AT_ONCE = 8
 _MEASURING = 1  # the stream for the lengths of paths
@@ -26,6 +26,8 @@ class Position(NamedTuple):
     path: np.ndarray
     """(T, 4)"""
     states: np.ndarray
+    hardness: np.ndarray
+    """What `JointSampler` has learnt of each step, if anything."""
 
 
 class Chain(NamedTuple):
@@ -34,9 +36,8 @@ class Chain(NamedTuple):
     schedule: Schedule
     seed: int
     number: int
+    extra: Extra = NO_EXTRA
     attempt: int = 0
-    places: tuple[Place, ...] = ()
-    """These get extra sweeps."""
     start: Position | None = None
     """Where the last attempt ended."""
 
@@ -107,7 +108,7 @@ def run_chain(
         scene.knots,
         survey.clock,
         schedule.sweep,
-        chain.places,
+        chain.extra.places,
         scene.flip,
         start,
         rng,
@@ -141,7 +142,7 @@ def run_chain(
         for number in range(numbers.start, numbers.stop):
             keeper.keep(number, paths[number - numbers.start])
         del paths
-    end = Position(sweeper.unbent(), np.zeros(0, np.int8))
+    end = Position(sweeper.unbent(), np.zeros(0, np.int8), np.zeros(0))
     del sweeper
     means, autocovariance = summarise(trace)
     return ChainResult(keeper.draws, Moments(means + (origin - blind.mean[middles]) / unit, autocovariance), end)

@@ -5,8 +5,10 @@ goes up for the next attempt.
 """
 
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from movetrail.sampling.scene import Scene, runs
 from movetrail.smc.engine import Fork, Place, SweepOptions
@@ -22,6 +24,22 @@ class Effort(IntEnum):
     UTMOST = 4
 
 
+class Extra(NamedTuple):
+    """What a chain does beyond the ordinary, in each sweep."""
+
+    places: tuple[Place, ...]
+    """These get extra sweeps of the engine."""
+    moves: np.ndarray
+    """How often the states of each interval are moved."""
+    steps: float
+    """About what it all costs, in ordinary steps."""
+
+
+NO_EXTRA = Extra((), np.zeros(0, np.int64), 0.0)
+
+_MOVES = np.array([1, 2, 6, 20, 60])  # at each level
+_MOVE_OVERHEAD = 400  # steps
+_LEFT_BEHIND = 0.005  # the share of slowest intervals that is not waited for, where all get the same moves
 # What each level adds to the one below, in the cost of ordinary sweeps: thorough sweeps, and fine ones.
 _ADDED = {
     Effort.WATCHED: (2.0, 0.0),
@@ -30,6 +48,7 @@ _ADDED = {
     Effort.UTMOST: (100.0, 200.0),
 }
 # Extra sweeps may add this many times the grid to the cost of a sweep or, on a short segment, this many steps.
+# Extra moves of the states may add as much again.
 _SHARE, _STEPS = 7.0, 30_000
 # A jump costs about so many ordinary steps, and all jumps together may cost this share of a sweep, beside _STEPS.
 _JUMP_PER_STEP, _JUMP_OVERHEAD, _SHARE_FOR_JUMPS = 10, 1000, 0.3
@@ -37,8 +56,6 @@ _JUMP_PER_STEP, _JUMP_OVERHEAD, _SHARE_FOR_JUMPS = 10, 1000, 0.3
 
 def most_attempts(scene: Scene) -> int:
     """Return how often a segment may be run. A short one can afford the last level of effort."""
-    if scene.model.switches:  # The higher levels help the path, and it is then mostly the states that are slow.
-        return 2
     return len(_ADDED) - (len(scene) > _STEPS)
 
 
@@ -48,8 +65,26 @@ def escalate(levels: np.ndarray, *, unmixed: np.ndarray, doubtful: np.ndarray) -
     return np.where(unmixed, np.maximum(levels + 1, Effort.THOROUGH), raised)
 
 
-def slow_places(scene: Scene, levels: np.ndarray, options: SweepOptions) -> tuple[Place, ...]:
-    """Plan for each interval's level of effort."""
+def plan(scene: Scene, levels: np.ndarray, options: SweepOptions | None) -> Extra:
+    """Plan for each interval's level of effort. With no `options` there is no map, and so no engine and no blocks."""
+    places = _slow_places(scene, levels, options) if options else ()
+    steps = sum(place.cost(options) * place.rate for place in places) if options else 0.0
+    if not scene.model.switches or not len(levels):
+        return NO_EXTRA._replace(places=places, steps=steps)
+    if options:
+        moves = maximum_filter1d(_MOVES[levels], 3)
+    else:
+        moves = np.full(len(levels), int(np.quantile(_MOVES[levels], 1 - _LEFT_BEHIND)))
+    while (cost := (moves - 1) @ np.diff(scene.knots) + (moves.max() - 1) * _MOVE_OVERHEAD) > _budget(scene):
+        moves = np.minimum(moves, moves.max() - 1)
+    return Extra(places, moves, steps + cost)
+
+
+def _budget(scene: Scene) -> float:
+    return max(_SHARE * len(scene), _STEPS)
+
+
+def _slow_places(scene: Scene, levels: np.ndarray, options: SweepOptions) -> tuple[Place, ...]:
     knots, wanted = scene.knots, []
     for level, efforts in _ADDED.items():
         for first, last in runs(levels >= level, 0):
@@ -65,7 +100,7 @@ def slow_places(scene: Scene, levels: np.ndarray, options: SweepOptions) -> tupl
     # Where the budget binds, it is the dearest intervals that go short.
     places, costs, intervals = zip(*wanted, strict=True)
     granted, cap = np.array(costs), float(np.max(np.divide(costs, intervals)))
-    while granted.sum() > max(_SHARE * len(scene), _STEPS):
+    while granted.sum() > _budget(scene):
         cap *= 0.9
         granted = np.minimum(granted, cap * np.array(intervals))
     return tuple(

@@ -82,7 +82,7 @@ class Scene:
 
     @property
     def blind(self) -> Blind:
-        """Under a model with states, this is the law in the fastest one, by which routes and conflicts are judged."""
+        """Under a model with states, this law is as wide as any run of them gives. It judges routes and conflicts."""
         with self._lock:
             if "blind" not in self._built:
                 chain = self.model.chain(self.grid.time, self.grid.at, self.xy, self.cov)
@@ -117,12 +117,14 @@ class Scene:
             or levels.min(where=levels != BARRIER, initial=255) != levels.max()
         ):
             return False
+        if levels.min() != BARRIER or self.model.switches:  # A mixture of states has tails that no distance bounds.
+            return bool(levels.min() != BARRIER)
         way = self.corridor()
         columns, rows = np.clip(way.mean.astype(int), 0, np.array(ground.cells.shape[::-1]) - 1).T
         reach = _OUT_OF_REACH * np.sqrt(np.einsum("kii->ki", way.cov).max(axis=1)) + 2
         reach += np.abs(np.diff(way.mean, axis=0, append=way.mean[-1:])).max(axis=1)
         cells = ground.cells[rows, columns]
-        return bool(levels.min() != BARRIER or ((cells & 255 != BARRIER) & (cells >> 8 > reach)).all())
+        return bool(((cells & 255 != BARRIER) & (cells >> 8 > reach)).all())
 
     def new_shore(self) -> Shore:
         """Return what one chain needs to let the animal turn back at barriers."""

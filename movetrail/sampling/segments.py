@@ -16,7 +16,7 @@ from movetrail.mixing import is_mixed
 from movetrail.results.tally import Tally, merge
 from movetrail.sampling.chains import Chain, ChainResult, Position, draw_exactly, run_chain
 from movetrail.sampling.draws import Draws
-from movetrail.sampling.effort import Effort, escalate, most_attempts, slow_places
+from movetrail.sampling.effort import Effort, escalate, most_attempts, plan
 from movetrail.sampling.map_window import WeightedMap, blind_scene, site
 from movetrail.sampling.scene import Scene
 from movetrail.sampling.schedule import Schedule
@@ -29,7 +29,7 @@ from movetrail.units import HOUR, counted, to_utc
 
 # A segment is not run again for fewer unmixed intervals than this share, since chance alone leaves a few.
 _TOLERATED = 0.005
-_TOLERATED_WITH_STATES = 0.05  # A few bouts are always slow to change, and running again seldom cures that.
+_TOLERATED_WITH_STATES = 0.01  # A few bouts are always slow to change.
 _SAFE_MARGIN = 1.5
 _DETOUR = 3.0  # standard deviations from the terrain-blind mean
 
@@ -80,11 +80,10 @@ def sample_segment(segment: Segment, job: Job, store: Store, points: slice) -> O
 
 def _sample_blind(scene: Scene, job: Job, gatherer: "_Gatherer") -> Outcome:
     schedule = job.schedule
-    units = [(scene, Chain(schedule, job.seed, number)) for number in range(schedule.chains)]
     if scene.model.switches:
-        steps = (schedule.burn_in + schedule.sweeps) * (len(scene) - 1)
-        ess, rhat, _ = _run_chains(run_blind_states, units, steps, job.runner, gatherer)
+        ess, rhat = _run_until_mixed(scene, None, job, gatherer)
         return gatherer.outcome(scene, ess, rhat, _conflicts(scene), is_mixed(ess, rhat))
+    units = [(scene, Chain(schedule, job.seed, number)) for number in range(schedule.chains)]
     for number, draws in enumerate(job.runner.run(draw_exactly, Draws, units, len(scene), gatherer.room)):
         gatherer.add(scene, number, draws)
     intervals = len(scene.knots) - 1
@@ -94,30 +93,37 @@ def _sample_blind(scene: Scene, job: Job, gatherer: "_Gatherer") -> Outcome:
 
 
 def _sample_on_map(scene: Scene, relaxed: np.ndarray, job: Job, gatherer: "_Gatherer") -> Outcome:
-    schedule, runner = job.schedule, job.runner
-    (found,) = runner.run(survey, Survey, [(scene, schedule)], 0)
+    (found,) = job.runner.run(survey, Survey, [(scene, job.schedule)], 0)
     conflicts = _conflicts(scene, relaxed, found.crossings)
     if job.on_conflict == "error" and len(conflicts):
         raise InputError(_refusal(conflicts))
 
-    detours = scene.per_interval(scene.blind.squares(found.route - scene.blind.mean) > _DETOUR**2)
-    levels = np.where(detours & schedule.adaptive, Effort.WATCHED, Effort.ORDINARY)
+    ess, rhat = _run_until_mixed(scene, found, job, gatherer)
+    return gatherer.outcome(scene, ess, rhat, conflicts, is_mixed(ess, rhat))
+
+
+def _run_until_mixed(
+    scene: Scene, found: Survey | None, job: Job, gatherer: "_Gatherer"
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each interval's ESS and R-hat in the last attempt. With no survey, the chains ignore the terrain."""
+    schedule, levels = job.schedule, np.full(len(scene.knots) - 1, Effort.ORDINARY)
+    if found and schedule.adaptive:
+        levels[scene.per_interval(scene.blind.squares(found.route - scene.blind.mean) > _DETOUR**2)] = Effort.WATCHED
+    function = run_blind_states if not found else run_state_chain if scene.model.switches else run_chain
+    tolerated = (_TOLERATED_WITH_STATES if scene.model.switches else _TOLERATED) * len(levels)
     starts: Sequence[Position | None] = [None] * schedule.chains
     steps, sweeps = len(scene) - 1, schedule.burn_in + schedule.sweeps
-    function = run_state_chain if scene.model.switches else run_chain
     for attempt in range(most_attempts(scene)):
-        places = slow_places(scene, levels, schedule.sweep)
-        extra = sum(place.cost(schedule.sweep) * place.rate for place in places)
-        runner.progress.expect(schedule.chains * sweeps * (extra + (steps if attempt else 0)))
-        units = [(scene, found, Chain(schedule, job.seed, n, attempt, places, one)) for n, one in enumerate(starts)]
-        ess, rhat, starts = _run_chains(function, units, sweeps * (steps + extra), runner, gatherer)
+        extra = plan(scene, levels, schedule.sweep if found else None)
+        job.runner.progress.expect(schedule.chains * sweeps * (extra.steps + (steps if attempt else 0)))
+        chains = [Chain(schedule, job.seed, number, extra, attempt, start) for number, start in enumerate(starts)]
+        units = [(scene, found, chain) if found else (scene, chain) for chain in chains]
+        ess, rhat, starts = _run_chains(function, units, sweeps * (steps + extra.steps), job.runner, gatherer)
         unmixed = ~is_mixed(ess, rhat)
-        if not schedule.adaptive or unmixed.sum() <= (
-            _TOLERATED_WITH_STATES if scene.model.switches else _TOLERATED
-        ) * len(unmixed):
+        if not schedule.adaptive or unmixed.sum() <= tolerated:
             break
         levels = escalate(levels, unmixed=unmixed, doubtful=~is_mixed(ess, rhat, _SAFE_MARGIN))
-    return gatherer.outcome(scene, ess, rhat, conflicts, is_mixed(ess, rhat))
+    return ess, rhat
 
 
 def _run_chains(

@@ -7,20 +7,22 @@ as a fresh bridge is, it is accepted by the ratio of its potentials.
 import numpy as np
 
 
-def accept_blocks(
-    path: np.ndarray,
-    logs: np.ndarray,
-    proposed: np.ndarray,
-    proposed_logs: np.ndarray,
-    ends: np.ndarray,
-    rng: np.random.Generator,
-) -> np.ndarray:
-    """Copy the blocks that are accepted into `path`, and their log potentials into `logs`. Return which they are.
+def spans(firsts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Return the whole numbers from each of `firsts` up to its end, in one array."""
+    lengths = ends - firsts
+    passed = lengths.cumsum()
+    return np.arange(passed[-1] if len(passed) else 0) + (ends - passed).repeat(lengths)
 
-    Block b runs from step ends[b] to step ends[b + 1], and these include the first and the last.
-    """
-    firsts = ends[:-1] + (ends[:-1] > 0)
-    accepted = np.add.reduceat(proposed_logs - logs, firsts) > -rng.exponential(size=len(firsts))
-    steps = np.flatnonzero(np.repeat(accepted, np.diff(np.append(firsts, len(path)))))
-    path[steps], logs[steps] = proposed.take(steps, axis=0), proposed_logs[steps]
-    return accepted
+
+class Blocks:
+    """Blocks that do not overlap, from the (blocks, 2) first and last step of each."""
+
+    def __init__(self, ends: np.ndarray) -> None:
+        firsts = ends[:, 0] + (ends[:, 0] > 0)
+        self.ends, self.lengths = ends, ends[:, 1] + 1 - firsts
+        self.steps = spans(firsts, ends[:, 1] + 1)
+        """Those whose potentials depend on the blocks."""
+
+    def chances(self, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+        """Return the chance of accepting each block, from the log potentials at `steps`."""
+        return np.exp(np.minimum(np.add.reduceat(new - old, self.lengths.cumsum() - self.lengths), 0.0))

@@ -5,7 +5,7 @@ Unlike the names in `movetrail.smc`, these are private, and may change between r
 
 from movetrail.smc.backward import Recorder
 from movetrail.smc.blocking import tuned_clock
-from movetrail.smc.blockwise import accept_blocks
+from movetrail.smc.blockwise import Blocks, spans
 from movetrail.smc.diagnostics import Moments, judge, moments
 from movetrail.smc.gaussian import GaussianChain, condition_in_place, from_roots, leading_covariances, sample_part
 from movetrail.smc.jumps import Fork
@@ -16,6 +16,7 @@ from movetrail.smc.stretches import ROUND, Place, StretchedChain, SweepOptions, 
 
 __all__ = [
     "ROUND",
+    "Blocks",
     "FeynmanKac",
     "Fork",
     "GaussianChain",
@@ -24,7 +25,6 @@ __all__ = [
     "Recorder",
     "StretchedChain",
     "SweepOptions",
-    "accept_blocks",
     "condition_in_place",
     "from_roots",
     "judge",
@@ -33,6 +33,7 @@ __all__ = [
     "moments",
     "new_stream",
     "sample_part",
+    "spans",
     "sweep_spans",
     "tuned_clock",
     "with_chain",

@@ -60,14 +60,14 @@ def shore(sights: np.ndarray | None, points: int) -> Shore:
     return Shore(cells, _tables()[0], *steps, np.zeros((4, WIDTH), np.float32))
 
 
-def set_steps(shore: Shore, ground: Ground, foretold: np.ndarray, rest: np.ndarray) -> None:
-    """Note each step's variance along one axis: the part that its heading foretells, and the rest."""
+def set_steps(shore: Shore, ground: Ground, points: np.ndarray, foretold: np.ndarray, rest: np.ndarray) -> None:
+    """Note the variance along one axis of the step to some points: what its heading foretells, and the rest."""
     per_metre = max(ground.columns_per_metre, ground.rows_per_metre)
-    _set_steps(shore, _tables()[1] * per_metre, foretold, rest)
+    _set_steps(shore, _tables()[1] * per_metre, points, foretold, rest)
 
 
 @kernel
-def _set_steps(shore: Shore, reach: np.ndarray, foretold: np.ndarray, rest: np.ndarray) -> None:
+def _set_steps(shore: Shore, reach: np.ndarray, points: np.ndarray, foretold: np.ndarray, rest: np.ndarray) -> None:
     row, precision, cells = 0, 0.0, 0.0
     for k in range(len(rest)):
         if k == 0 or rest[k] != rest[k - 1] or foretold[k] != foretold[k - 1]:
@@ -77,7 +77,8 @@ def _set_steps(shore: Shore, reach: np.ndarray, foretold: np.ndarray, rest: np.n
                 foretold[k] + rest[k] + 1e-12,
             )
             precision, cells = 1 / variance, 1 + reach[row] * np.sqrt(variance)
-        shore.precision[k], shore.row[k], shore.reach[k] = precision, row * _COLUMNS, cells
+        at = points[k]
+        shore.precision[at], shore.row[at], shore.reach[at] = precision, row * _COLUMNS, cells
 
 
 def bonus(steps: np.ndarray, turns: np.ndarray) -> np.ndarray:

@@ -109,7 +109,7 @@ def test_states_and_paths_at_a_wall_match_the_exact_answer(wall):
 
 
 def test_states_drawn_blind_to_the_wall_fail_that_test(wall, monkeypatch):
-    monkeypatch.setattr(Course, "take_back", lambda self, ends, refused: None)
+    monkeypatch.setattr(Course, "take_back", lambda self, ends: None)
     assert z_scores(at_the_wall(wall[0], 400), *wall[1:])[-12:].max() > Z_MOST
 
 

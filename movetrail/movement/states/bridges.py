@@ -21,97 +21,102 @@ from movetrail.movement.states.beliefs import (
     vague,
 )
 from movetrail.movement.states.moves import Setting
-from movetrail.movement.states.sweeps import fixes_in
-from movetrail.movement.states.timeline import Timeline, between, error_of, piece
+from movetrail.movement.states.timeline import Timeline, between, error_of, most_fixes, piece
 from movetrail.movement.states.walks import STILL, followed_by
-from movetrail.smc.compiling import kernel
+from movetrail.smc.compiling import as_int, inlined, kernel
 
 
-def redraw_blocks(line: Timeline, now: Setting, ends: np.ndarray, path: np.ndarray, rng: np.random.Generator) -> None:
-    """Redraw `path` in place between the nodes `ends`, which stay put unless they are the path's own."""
-    fixes = fixes_in(line, ends)
-    memory = np.empty((int(np.diff(fixes).max()), BELIEF_SIZE))
-    _at_fixes(line, now, ends, fixes, path, _normals(len(line.at), rng), memory)
-    known = np.zeros(len(path), dtype=bool)
-    known[ends] = known[line.at] = True
-    fill_between(line, now, np.flatnonzero(known), path, rng)
+def redraw_blocks(line: Timeline, now: Setting, blocks: np.ndarray, path: np.ndarray, rng: np.random.Generator) -> None:
+    """Redraw `path` in place within the `blocks`."""
+    lengths = blocks[:, 1] - blocks[:, 0]
+    normals = rng.standard_normal((int(lengths.sum()) + 1, 4)).view(complex)
+    memory, remaining = np.empty((most_fixes(blocks), BELIEF_SIZE)), np.empty((int(lengths.max()), 5))
+    _redraw(line, now, blocks, path, normals, memory, remaining)
 
 
 def fill_between(line: Timeline, now: Setting, known: np.ndarray, path: np.ndarray, rng: np.random.Generator) -> None:
     """Draw `path` in place between the `known` nodes, which include every fix."""
     if len(known) < len(path):
-        remaining = np.empty((int(np.diff(known).max()), 5))
-        _bridges(line, now, known, path, _normals(len(path) - len(known), rng), remaining)
-
-
-def _normals(count: int, rng: np.random.Generator) -> np.ndarray:
-    return rng.standard_normal((count, 4)).view(complex)
+        gaps = np.flatnonzero(np.diff(known) > 1)
+        no_fixes = np.zeros_like(gaps)
+        redraw_blocks(line, now, np.column_stack([known[gaps], known[gaps + 1], no_fixes, no_fixes]), path, rng)
 
 
 @kernel
-def _at_fixes(
+def _redraw(
     line: Timeline,
     now: Setting,
-    ends: np.ndarray,
-    fixes: np.ndarray,
+    blocks: np.ndarray,
     path: np.ndarray,
     normals: np.ndarray,
     memory: np.ndarray,
+    remaining: np.ndarray,
 ) -> None:
-    for block in range(len(ends) - 1):
-        first, last, open_end = ends[block], ends[block + 1], block == len(ends) - 2
-        belief = pinned(path[first, 0], path[first, 1]) if block else vague(line.xy[0])
-        first_fix, end_fix, node = fixes[block, 0], fixes[block, 1], first
+    used = as_int(0)
+    for block in range(len(blocks)):
+        first, last, first_fix, end_fix = blocks[block, 0], blocks[block, 1], blocks[block, 2], blocks[block, 3]
+        belief, node = pinned(path[first, 0], path[first, 1]) if first else vague(line.xy[0]), first
         for fix in range(first_fix, end_fix):
             belief, node = predict(belief, between(line, now.steps, now.states, node, line.at[fix])), line.at[fix]
             belief = observe(belief, line.xy[fix], error_of(line, now.added, fix))
             remember(memory, fix - first_fix, belief)
-        node = last + open_end
-        for fix in range(end_fix - 1, first_fix - 1, -1):
-            if line.at[fix] < node:  # Of the fixes at one instant, the last belief has seen them all.
-                belief = recall(memory, fix - first_fix)
+        node = last + (end_fix == len(line.at))  # An open end is not known yet.
+        for fix in range(end_fix - 1, first_fix - 2, -1):
+            before = line.at[fix] if fix >= first_fix else first
+            if before < node:  # Of the fixes at one instant, the last belief has seen them all.
+                if fix >= first_fix:
+                    belief = recall(memory, fix - first_fix)
+                    if node <= last:
+                        step = between(line, now.steps, now.states, before, node)
+                        belief = given_next(belief, step, path[node, 0], path[node, 1])
+                    path[before, 0], path[before, 1] = draw(belief, normals[used, 0], normals[used, 1])
+                    used += 1
                 if node <= last:
-                    step = between(line, now.steps, now.states, line.at[fix], node)
-                    belief = given_next(belief, step, path[node, 0], path[node, 1])
-                node = line.at[fix]
-                path[node, 0], path[node, 1] = draw(belief, normals[fix, 0], normals[fix, 1])
+                    used = _bridge(line, now, before, node, path, normals, used, remaining)
+                node = before
 
 
-@kernel
-def _bridges(
-    line: Timeline, now: Setting, known: np.ndarray, path: np.ndarray, normals: np.ndarray, remaining: np.ndarray
-) -> None:
-    used = 0
-    for gap in range(len(known) - 1):
-        first, last = known[gap], known[gap + 1]
-        step = STILL
-        for node in range(last - 1, first, -1):
-            step = followed_by(piece(line, now.steps, now.states, node + 1), step)
-            for column in range(5):
-                remaining[node - first, column] = step[column]
-        for node in range(first + 1, last):
-            a, b, xx, xu, uu = piece(line, now.steps, now.states, node)
-            x, u = path[node - 1, 0] + b * path[node - 1, 1], a * path[node - 1, 1]
-            row = node - first
-            a, b, q_xx, q_xu, q_uu = (
-                remaining[row, 0], remaining[row, 1], remaining[row, 2], remaining[row, 3], remaining[row, 4]
-            )  # fmt: skip
-            # The end is seen as two independent values: its heading, and its position less what that explains.
-            gain = a / (a * a * uu + q_uu)
-            miss = path[last, 1] - a * u
-            x, u = x + xu * gain * miss, u + uu * gain * miss
-            xx, xu, uu = xx - xu * xu * a * gain, xu * (1.0 - uu * a * gain), uu * (1.0 - uu * a * gain)
-            share = q_xu / q_uu
-            slope = b - a * share
-            with_x, with_u = xx + slope * xu, xu + slope * uu
-            precision = 1.0 / (with_x + slope * with_u + q_xx - share * q_xu)
-            miss = (path[last, 0] - share * path[last, 1] - x - slope * u) * precision
-            x, u = x + with_x * miss, u + with_u * miss
-            xx, xu, uu = (
-                xx - with_x * with_x * precision, xu - with_x * with_u * precision, uu - with_u * with_u * precision
-            )  # fmt: skip
-            root = math.sqrt(max(uu, 0.0))
-            below = xu / root if root > 0.0 else 0.0
-            path[node, 1] = u + root * normals[used, 0]
-            path[node, 0] = x + below * normals[used, 0] + math.sqrt(max(xx - below * below, 0.0)) * normals[used, 1]
-            used += 1
+@inlined
+def _bridge(
+    line: Timeline,
+    now: Setting,
+    first: int,
+    last: int,
+    path: np.ndarray,
+    normals: np.ndarray,
+    used: int,
+    remaining: np.ndarray,
+) -> int:
+    """Draw the nodes between two that are known. Return how many `normals` have then been used."""
+    step = STILL
+    for node in range(last - 1, first, -1):
+        step = followed_by(piece(line, now.steps, now.states, node + 1), step)
+        for column in range(5):
+            remaining[node - first, column] = step[column]
+    for node in range(first + 1, last):
+        a, b, xx, xu, uu = piece(line, now.steps, now.states, node)
+        x, u = path[node - 1, 0] + b * path[node - 1, 1], a * path[node - 1, 1]
+        row = node - first
+        a, b, q_xx, q_xu, q_uu = (
+            remaining[row, 0], remaining[row, 1], remaining[row, 2], remaining[row, 3], remaining[row, 4]
+        )  # fmt: skip
+        # The end is seen as two independent values: its heading, and its position less what that explains.
+        gain = a / (a * a * uu + q_uu)
+        miss = path[last, 1] - a * u
+        x, u = x + xu * gain * miss, u + uu * gain * miss
+        xx, xu, uu = xx - xu * xu * a * gain, xu * (1.0 - uu * a * gain), uu * (1.0 - uu * a * gain)
+        share = q_xu / q_uu
+        slope = b - a * share
+        with_x, with_u = xx + slope * xu, xu + slope * uu
+        precision = 1.0 / (with_x + slope * with_u + q_xx - share * q_xu)
+        miss = (path[last, 0] - share * path[last, 1] - x - slope * u) * precision
+        x, u = x + with_x * miss, u + with_u * miss
+        xx, xu, uu = (
+            xx - with_x * with_x * precision, xu - with_x * with_u * precision, uu - with_u * with_u * precision
+        )  # fmt: skip
+        root = math.sqrt(max(uu, 0.0))
+        below = xu / root if root > 0.0 else 0.0
+        path[node, 1] = u + root * normals[used, 0]
+        path[node, 0] = x + below * normals[used, 0] + math.sqrt(max(xx - below * below, 0.0)) * normals[used, 1]
+        used += 1
+    return used

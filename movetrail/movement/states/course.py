@@ -8,11 +8,11 @@ from movetrail.movement.ctcrw import DIFFUSE
 from movetrail.movement.states.bridges import fill_between, redraw_blocks
 from movetrail.movement.states.moves import Setting
 from movetrail.movement.states.parameters import CODES, Parameters
-from movetrail.movement.states.sweeps import HIDDEN, fixed_errors, sweep, sweep_blocks
-from movetrail.movement.states.timeline import CELLS_PER_INTERVAL, Timeline, between
+from movetrail.movement.states.sweeps import FIXED_ERRORS, HIDDEN, group_sizes, sweep, sweep_blocks
+from movetrail.movement.states.timeline import CELLS_PER_INTERVAL, Timeline, between, blocks_between, whole
 from movetrail.movement.states.walks import PACE, spread
 from movetrail.smc.compiling import kernel
-from movetrail.smc.engine import GaussianChain, condition_in_place, from_roots, new_stream
+from movetrail.smc.engine import GaussianChain, condition_in_place, from_roots, new_stream, spans
 from movetrail.units import HOUR
 
 
@@ -36,7 +36,6 @@ class Course:
         self._leaving = line.cell[np.minimum(self._points + 1, len(line.time) - 1)]
         self.knots = np.searchsorted(self._points, np.unique(line.at))
         """The points that have a fix."""
-        self.note_rests()
         self._draw = -1
         self.use_parameters(0.0)
 
@@ -45,6 +44,7 @@ class Course:
         draw = int(place % 1 * len(self._parameters.walks))
         if new := draw != self._draw:
             self._draw, self._now = draw, self._parameters.setting(draw, self._line, self.states, self._added)
+            self._groups = group_sizes(self._now)
         return new
 
     def steady_rest(self) -> None:
@@ -55,53 +55,50 @@ class Course:
         self._parameters, self._draw = self._parameters.with_steady_rest(), -1
 
     def hide(self, fixes: np.ndarray) -> None:
-        """From now on, go on as if these fixes, and no others, had not been taken."""
+        """From now on, sweep and draw blind as if these fixes, and no others, had not been taken."""
         self._added[:] = 0.0
         self._added[fixes] = HIDDEN
 
     def sweep_blind(self) -> np.ndarray:
         """Redraw the states with no regard to terrain. Return the log density of each hidden fix given them."""
-        return sweep(self._line, self._now, fixed_errors(), self._stream)
+        return sweep(self._line, self._now, FIXED_ERRORS, self._stream)
 
     def draw_blind(self) -> np.ndarray:
         """Return an exact path given the states, with no regard to terrain."""
         nodes = np.empty((len(self._line.time), 2), complex)
-        redraw_blocks(self._line, self._now, np.array([0, len(nodes) - 1]), nodes, self._rng)
+        redraw_blocks(self._line, self._now, whole(self._line), nodes, self._rng)
         return nodes.view(float).take(self._points, axis=0)
 
-    def note_rests(self) -> None:
-        """Note where the animal rests now, for `block_ends`. Blocks must not follow the states once draws are kept."""
-        self._cells_at_rest = np.cumsum((self.states == 0) & (self._parameters.state_count > 1))[self._leaving]
+    def cells_passed(self) -> np.ndarray:
+        """Return how many cells lie before each point, with fractions."""
+        time, firsts = self._line.time, self._line.cell[1:].searchsorted(np.arange(len(self.states) + 1))
+        return np.interp(time[self._points] - time[0], time[firsts] - time[0], np.arange(len(firsts)))
 
-    def block_ends(self, cells: float, rest: float, *, at_fixes: bool) -> np.ndarray:
-        """Return points about so many cells apart, from a random start, and the first and last point.
+    def propose(self, path: np.ndarray, ends: np.ndarray, points: np.ndarray, sweeps: int) -> np.ndarray:
+        """Sweep the states in some blocks with no regard to terrain, and return a new path at their `points`.
 
-        A cell that was noted as rest counts as `rest` of one, as a rest only moves whole.
+        `ends` is the (blocks, 2) first and last point of each. The move is reversible under the terrain-blind law,
+        so each block is to be accepted by the ratio of its potentials. The others must be taken back.
         """
-        usable = self.knots if at_fixes else np.arange(len(self._points))
-        clock = self._leaving[usable] - (1 - rest) * self._cells_at_rest[usable]
-        wanted = np.arange(clock[0] + self._rng.random() * cells, clock[-1], cells)
-        inner = usable[np.minimum(np.searchsorted(clock, wanted), len(usable) - 1)]
-        inner = inner[(np.diff(inner, prepend=0) > 0) & (inner < len(self._points) - 1)]
-        return np.concatenate([[0], inner, [len(self._points) - 1]])
+        self._before, nodes = self.states.copy(), self._points[ends]
+        self._nodes.view(float)[nodes] = path[ends]
+        blocks = blocks_between(self._line, nodes)
+        if self._parameters.state_count > 1:
+            group = self._groups[self._rng.integers(len(self._groups))]
+            sweep_blocks(self._line, self._now, blocks, group, sweeps, self._nodes, self._stream)
+        redraw_blocks(self._line, self._now, blocks, self._nodes, self._rng)
+        return self._nodes.view(float).take(self._points[points], axis=0)
 
-    def propose(self, path: np.ndarray, ends: np.ndarray, sweeps: int) -> np.ndarray:
-        """Sweep the states between `ends` with no regard to terrain, and return a new path for them.
+    def take_back(self, ends: np.ndarray) -> None:
+        """Give some blocks of the last proposal their old states."""
+        bounds = self._leaving[ends] + (ends == len(self._points) - 1)
+        cells = spans(bounds[:, 0], bounds[:, 1])
+        self.states[cells] = self._before[cells]
 
-        The move is reversible under the terrain-blind law, so each block is to be accepted by the ratio of its
-        potentials. The others must be taken back.
-        """
-        self._before = self.states.copy()
-        nodes = self._at_nodes(path)
-        for _ in range(sweeps):
-            sweep_blocks(self._line, self._now, fixed_errors(), self._points[ends], nodes, self._stream)
-        redraw_blocks(self._line, self._now, self._points[ends], nodes, self._rng)
-        return nodes.view(float).take(self._points, axis=0)
-
-    def take_back(self, ends: np.ndarray, refused: np.ndarray) -> None:
-        """Give the `refused` blocks of the last proposal their old states."""
-        cells = np.diff(np.append(self._leaving[ends[:-1]], len(self.states)))
-        np.copyto(self.states, self._before, where=np.repeat(refused, cells))
+    @cached_property
+    def _nodes(self) -> np.ndarray:
+        """Room for a proposal."""
+        return np.zeros((len(self._line.time), 2), complex)
 
     def hurry(self, intervals: np.ndarray) -> None:
         """Put the marked intervals between fixes in the fastest state."""
@@ -111,11 +108,11 @@ class Course:
         """Return the terrain-blind law of the path, given the states."""
         return gaussian_chain(self._line, self._now, self._points)
 
-    def step_variances(self) -> np.ndarray:
-        """Return the (2, points) variance along one axis of the step to each point: what the heading foretells, and
+    def step_variances(self, points: np.ndarray) -> np.ndarray:
+        """Return the (2, points) variance along one axis of the step to some points: what the heading foretells, and
         the rest. An animal that wanders has no heading to keep."""
-        out = np.zeros((2, len(self._points)))
-        _step_variances(self._line, self._now, self._points, out)
+        out = np.empty((2, len(points)))
+        _step_variances(self._line, self._now, self._points, points, out)
         return out
 
     def codes(self) -> np.ndarray:
@@ -185,10 +182,10 @@ def _fill_chain(line: Timeline, now: Setting, points: np.ndarray, transitions: n
 
 
 @kernel
-def _step_variances(line: Timeline, now: Setting, points: np.ndarray, out: np.ndarray) -> None:
-    for k in range(1, len(points)):
-        _, b, q_xx, q_xu, _ = between(line, now.steps, now.states, points[k - 1], points[k])
-        out[0, k], out[1, k] = (b * b, q_xx) if q_xu > 0.0 else (0.0, b * b + q_xx)
+def _step_variances(line: Timeline, now: Setting, nodes: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
+    for n in range(len(points)):
+        _, b, q_xx, q_xu, _ = between(line, now.steps, now.states, nodes[max(points[n] - 1, 0)], nodes[points[n]])
+        out[0, n], out[1, n] = (b * b, q_xx) if q_xu > 0.0 else (0.0, b * b + q_xx)
 
 
 @kernel

@@ -23,7 +23,7 @@ from movetrail.movement.states.moves import Setting
 from movetrail.movement.states.parameters import NAMES, Parameters
 from movetrail.movement.states.sweeps import log_likelihood, sweep
 from movetrail.movement.states.switching import Rates, log_chances
-from movetrail.movement.states.timeline import cell_edges, cell_length, timeline
+from movetrail.movement.states.timeline import cell_edges, cell_length, timeline, whole
 from movetrail.movement.states.walks import BETA, DRIFT, PACE, fill_steps, spread, step_table, walk_of
 from movetrail.movement.trips import PRECISE
 from movetrail.observations import Observations
@@ -263,7 +263,7 @@ class _Chain:
     def _positions(self) -> np.ndarray:
         """Return a draw of the position at each node."""
         path = np.empty((len(self.line.time), 2), complex)
-        redraw_blocks(self.line, self.now, self.knots[[0, -1]], path, self.rng)
+        redraw_blocks(self.line, self.now, whole(self.line), path, self.rng)
         return path[:, 0]
 
     def misses(self, added: np.ndarray) -> np.ndarray:

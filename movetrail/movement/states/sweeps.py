@@ -33,7 +33,7 @@ from movetrail.movement.states.moves import (
     worth_scoring,
 )
 from movetrail.movement.states.switching import USUAL_SLOTS
-from movetrail.movement.states.timeline import CELLS_PER_INTERVAL, Timeline, between, error_of
+from movetrail.movement.states.timeline import CELLS_PER_INTERVAL, Timeline, between, error_of, most_fixes, whole
 from movetrail.movement.states.walks import backwards
 from movetrail.smc.compiling import as_int, inlined, kernel, routine
 from movetrail.smc.random import uniform
@@ -59,46 +59,39 @@ class Tails(NamedTuple):
     """The class that each fix has now."""
 
 
-def fixed_errors() -> Tails:
-    """Return tails that leave every error as it is."""
-    none = np.zeros(0, np.int64)
-    return Tails(np.zeros(0), np.zeros((0, 0)), none, np.zeros(0), none, none)
-
-
-def fixes_in(line: Timeline, ends: np.ndarray) -> np.ndarray:
-    """Return the (blocks, 2) first fix and the end of the fixes in each block, less those at an end that stays put."""
-    firsts, lasts = np.searchsorted(line.at, ends[:-1], side="right"), np.searchsorted(line.at, ends[1:])
-    firsts[0], lasts[-1] = 0, len(line.at)
-    return np.column_stack([firsts, lasts])
+_NONE = np.zeros(0, np.int64)
+FIXED_ERRORS = Tails(np.zeros(0), np.zeros((0, 0)), _NONE, np.zeros(0), _NONE, _NONE)
+"""Tails that leave every error as it is."""
 
 
 def sweep(line: Timeline, now: Setting, tails: Tails, stream: np.ndarray) -> np.ndarray:
     """Redraw all states and errors in place. Return the log density of each HIDDEN fix, given the states."""
-    return sweep_blocks(line, now, tails, np.array([0, len(line.time) - 1]), np.zeros((0, 2), complex), stream)
-
-
-def sweep_blocks(
-    line: Timeline, now: Setting, tails: Tails, ends: np.ndarray, path: np.ndarray, stream: np.ndarray
-) -> np.ndarray:
-    """Do the same between the nodes `ends`, given the `path` at all but the first and last of them.
-
-    The cell in which a block starts keeps its state, so that a block can be taken back without regard to the others.
-    """
-    densities, fixes = np.full(len(line.at), np.nan), fixes_in(line, ends)
-    memory = np.empty((int(np.diff(fixes).max()) + 1, BELIEF_SIZE))
-    wide = _wide_groups(now)
-    # The sweeps must be reversible in each block apart. For one block, a bit of the random state can pick their order.
-    for group in [*wide, 1, *wide] if len(fixes) > 1 else [1, *wide] if stream[-1] % 2 else [*wide, 1]:
-        _sweep(line, now, tails, ends, fixes, group, path, memory, densities, stream)
+    densities, blocks = np.full(len(line.at), np.nan), whole(line)
+    memory, no_path = np.empty((len(line.at) + 1, BELIEF_SIZE)), np.zeros((0, 2), complex)
+    groups = group_sizes(now)
+    for group in groups if stream[-1] % 2 else groups[::-1]:  # A bit of the random state picks their order.
+        _sweep(line, now, tails, blocks, group, no_path, memory, densities, stream)
     return densities
 
 
-def _wide_groups(now: Setting) -> list[int]:
-    """Where bouts last for many fixes, a second sweep takes that many at a time, so that a whole bout can change."""
+def sweep_blocks(
+    line: Timeline, now: Setting, blocks: np.ndarray, group: int, sweeps: int, path: np.ndarray, stream: np.ndarray
+) -> None:
+    """Redraw the states in some blocks, round a `group` of fixes at a time, given the `path` at their fixed ends.
+
+    The cell in which a block starts keeps its state, so that a block can be taken back without regard to the others.
+    """
+    memory, densities = np.empty((most_fixes(blocks) + 1, BELIEF_SIZE)), np.empty(len(line.at))
+    for _ in range(sweeps):
+        _sweep(line, now, FIXED_ERRORS, blocks, group, path, memory, densities, stream)
+
+
+def group_sizes(now: Setting) -> list[int]:
+    """Return how many fixes a sweep may take at a time: one and, if bouts last for many, enough for a whole bout."""
     if len(now.steps) == 1:
-        return []
+        return [1]
     intervals = -1 / now.chances[USUAL_SLOTS].mean(axis=0).diagonal().max() / CELLS_PER_INTERVAL
-    return [int(min(2 * intervals, _WIDEST_GROUP))] if intervals > _LONG_BOUT else []
+    return [1, int(min(2 * intervals, _WIDEST_GROUP))] if intervals > _LONG_BOUT else [1]
 
 
 @kernel
@@ -118,21 +111,20 @@ def _sweep(
     line: Timeline,
     now: Setting,
     tails: Tails,
-    ends: np.ndarray,
-    fixes: np.ndarray,
+    blocks: np.ndarray,
     group: int,
     path: np.ndarray,
     memory: np.ndarray,
     densities: np.ndarray,
     stream: np.ndarray,
 ) -> None:
-    for block in range(len(fixes)):
-        first, last, open_end = ends[block], ends[block + 1], block == len(fixes) - 1
-        low = line.cell[first + 1] + 1 if block else 0
+    for block in range(len(blocks)):
+        first, last, first_fix = blocks[block, 0], blocks[block, 1], blocks[block, 2]
+        count, open_end = blocks[block, 3] - first_fix, last == len(line.time) - 1
+        low = line.cell[first + 1] + 1 if first else 0
         high = len(now.states) if open_end else as_int(line.cell[last + 1])
-        start = pinned(path[first, 0], path[first, 1]) if block else vague(line.xy[0])
+        start = pinned(path[first, 0], path[first, 1]) if first else vague(line.xy[0])
         finish = vague(line.xy[-1]) if open_end else pinned(path[last, 0], path[last, 1])
-        first_fix, count = fixes[block, 0], fixes[block, 1] - fixes[block, 0]
         if count == 0:
             span = Span(start, first, last, first_fix, first_fix, finish, open_end)
             move_states(line, now, span, low, high, stream)

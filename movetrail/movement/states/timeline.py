@@ -79,6 +79,27 @@ def timeline(
     return Timeline(time, cells, length.astype(np.int32), hours, switching.slots(edges, cell), at, points, errors)
 
 
+def blocks_between(line: Timeline, ends: np.ndarray) -> np.ndarray:
+    """Return a row for each block: its first and last node, as in `ends`, its first fix, and the end of its fixes.
+
+    A block's ends stay put, and so their fixes are left out, unless they are the ends of the whole timeline.
+    """
+    blocks = np.empty((len(ends), 4), np.int64)
+    blocks[:, :2] = ends
+    blocks[:, 2] = line.at.searchsorted(ends[:, 0] + (ends[:, 0] > 0))
+    blocks[:, 3] = line.at.searchsorted(ends[:, 1] + (ends[:, 1] == len(line.time) - 1))
+    return blocks
+
+
+def whole(line: Timeline) -> np.ndarray:
+    """Return the one block that holds everything."""
+    return np.array([[0, len(line.time) - 1, 0, len(line.at)]], np.int64)
+
+
+def most_fixes(blocks: np.ndarray) -> int:
+    return int((blocks[:, 3] - blocks[:, 2]).max())
+
+
 @inlined
 def piece(line: Timeline, steps: np.ndarray, states: np.ndarray, node: int) -> Step:
     """Return the step that leads to a node."""

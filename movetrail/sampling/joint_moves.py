@@ -1,0 +1,157 @@
+"""The moves on states and path together, on a map.
+
+A block move proposes new states and a new path for each block with no regard to terrain, and accepts them by the ratio
+of the potentials, so that the states feel the terrain. Long blocks change most, where the terrain lets them through.
+Burn-in therefore learns how hard each step is, and blocks are cut to hold a like amount of hardness: days of open sea,
+or minutes among rocks. Now and then the engine sweeps the path given the states, and jumps between routes.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from movetrail.movement.states.course import Course
+from movetrail.sampling.chains import Chain, Position
+from movetrail.sampling.effort import affordable_forks
+from movetrail.sampling.scene import Scene
+from movetrail.sampling.survey import Survey
+from movetrail.smc.engine import Blocks, StretchedChain, log_potentials, with_chain
+from movetrail.terrain.turning_back import set_steps
+
+
+class _Cut(NamedTuple):
+    hardness: float
+    """Of each block."""
+    at_fixes: bool
+    """Whether blocks end at fixes, where a path gives least of its states away."""
+
+
+_CUTS = (_Cut(1.0, True), _Cut(2.5, True), _Cut(0.4, False))  # They take turns.
+_STATE_SWEEPS, _STATE_SWEEPS_IF_SLOW = 2, 4  # for each path that is proposed
+_PASSING = 0.5  # the chance that a block of hardness 1 is accepted
+_LONGEST, _FIRST, _SHORTEST = 300.0, 16.0, 2.0  # cells in such a block
+_LEARNING_RATE, _MOVES_TO_SETTLE = 1.5, 10
+
+_ENGINE_SWEEPS = 2  # made together, since their tables are dear
+_ENGINE_EVERY, _ENGINE_EVERY_AT_FORKS = 12, 4  # sweeps of the chain
+_STILLEST = 0.02  # what a step at rest counts for in the engine's blocks
+
+
+class JointSampler:
+    """One chain. Its states are those of its `course`."""
+
+    def __init__(
+        self,
+        scene: Scene,
+        survey: Survey,
+        chain: Chain,
+        course: Course,
+        start: Position,
+        rng: np.random.Generator,
+        tick: Callable[[float], None],
+    ) -> None:
+        self._scene, self._survey, self._chain, self._course = scene, survey, chain, course
+        self._rng, self._tick, self._shore = rng, tick, scene.new_shore()
+        self._model = scene.posterior(survey.crossings, turning=self._shore)
+        self._forks = affordable_forks(scene.forks, len(scene))
+        self._moves = scene.per_step(chain.extra.moves, 1)
+        self._cells = np.diff(course.cells_passed(), prepend=0.0)
+
+        self.path, course.states[:] = start.path.copy(), start.states
+        self._logs: np.ndarray | None = None
+        learnt = len(start.hardness) > 0
+        self._hardness = start.hardness.copy() if learnt else np.full(len(scene), 1 / _FIRST)
+        self._lessons = np.full(len(scene), _MOVES_TO_SETTLE * learnt)
+        self._clock = np.cumsum(self._cells * self._hardness)
+
+    def position(self) -> Position:
+        return Position(self.path, self._course.states, self._hardness)
+
+    def sweep(self, number: int, parameters: float) -> None:
+        """Make sweep `number`, which is negative in burn-in, with the parameters at that place among their draws."""
+        if self._course.use_parameters(parameters):
+            self._logs = None
+        every = _ENGINE_EVERY_AT_FORKS if self._forks else _ENGINE_EVERY
+        if number % every == 1:
+            self._sweep_path(every)
+        for repeat in range(self._moves.max()):
+            blocks = self._cut(_CUTS[(number + repeat) % len(_CUTS)], repeat)
+            chances = self._move(blocks, _STATE_SWEEPS_IF_SLOW if repeat else _STATE_SWEEPS)
+            if number < 0:  # Blocks must not follow the chain once draws are kept.
+                self._learn(blocks, chances)
+            self._tick(0)
+        self._tick(len(self.path) - 1 + self._chain.extra.steps)
+
+    def _cut(self, cut: _Cut, repeat: int) -> Blocks:
+        """Cut blocks from a random start, and return those that are due more than `repeat` moves in a sweep."""
+        clock, knots, last = self._clock, self._scene.knots, len(self.path) - 1
+        ticks = np.arange(self._rng.random() * cut.hardness, clock[-1], cut.hardness)
+        inner = knots[clock[knots].searchsorted(ticks)] if cut.at_fixes else clock.searchsorted(ticks)
+        bounds = np.concatenate([[0], inner, [last]])
+        ends = np.column_stack([bounds[:-1], bounds[1:]])
+        if last:
+            ends = ends[bounds[1:] > bounds[:-1]]
+        if repeat:
+            ends = ends[np.maximum.reduceat(self._moves, ends[:, 0] + 1) > repeat]
+        return Blocks(ends)
+
+    def _move(self, blocks: Blocks, sweeps: int) -> np.ndarray:
+        """Propose and judge each block. Return the chance that each had of being accepted."""
+        if self._logs is None:
+            self._logs = self._log_potentials(np.arange(len(self.path)))
+        path, steps = self.path, blocks.steps
+        before = path.take(steps, axis=0)
+        path[steps] = self._course.propose(path, blocks.ends, steps, sweeps)
+        logs = self._log_potentials(steps)
+        chances = blocks.chances(self._logs[steps], logs)
+        accepted = self._rng.random(len(chances)) < chances
+        self._course.take_back(blocks.ends[~accepted])
+        kept = accepted.repeat(blocks.lengths)
+        path[steps[~kept]], self._logs[steps[kept]] = before[~kept], logs[kept]
+        return chances
+
+    def _learn(self, blocks: Blocks, chances: np.ndarray) -> None:
+        """Make blocks harder if they had less chance than their hardness foretold, and easier if more."""
+        steps, foretold = blocks.steps, _PASSING ** np.diff(self._clock[blocks.ends])[:, 0]
+        self._lessons[steps] += 1
+        rate = _LEARNING_RATE / np.sqrt(1 + self._lessons[steps] / _MOVES_TO_SETTLE)
+        hardness = self._hardness[steps] * np.exp(rate * (foretold - chances).repeat(blocks.lengths))
+        self._hardness[steps] = hardness.clip(1 / _LONGEST, 1 / _SHORTEST)
+        self._clock = np.cumsum(self._cells * self._hardness)
+
+    def _log_potentials(self, steps: np.ndarray) -> np.ndarray:
+        self._follow_states(steps)
+        return log_potentials(self._model, self.path, rows=steps)
+
+    def _follow_states(self, steps: np.ndarray) -> None:
+        """How far from a barrier the animal must start to turn depends on its state."""
+        if len(self._shore.sights):
+            set_steps(self._shore, self._scene.ground, steps, *self._course.step_variances(steps))
+
+    def _sweep_path(self, every: int) -> None:
+        """Let the engine sweep, with all the extra sweeps that slow places are due in so many sweeps of the chain."""
+        scene, chain, law = self._scene, self._chain, self._course.chain()
+        self._follow_states(np.arange(len(scene)))
+        engine = StretchedChain(
+            with_chain(self._model, law),
+            scene.knots,
+            self._engine_clock(law.times) if chain.schedule.sweep.tuned else self._survey.clock,
+            chain.schedule.sweep,
+            tuple(place._replace(rate=place.rate * every / _ENGINE_SWEEPS) for place in chain.extra.places),
+            scene.flip,
+            self.path - law.means,
+            self._rng,
+            lambda steps: self._tick(0),
+            self._forks,
+            sweeps_per_jump=1,
+        )
+        for first, last in engine.stretches():
+            engine.sweep(first, last, _ENGINE_SWEEPS)
+        self.path, self._logs = engine.path + law.means, None
+
+    def _engine_clock(self, hours: np.ndarray) -> np.ndarray:
+        """The survey's clock is for the fastest state. Slow it in the others, since a rest can only move whole."""
+        variances = self._course.step_variances(np.arange(1, len(hours))).sum(axis=0)
+        pace = np.sqrt(variances / self._scene.model.spread(np.diff(hours), fastest=True))
+        return np.concatenate([[0.0], np.cumsum(np.diff(self._survey.clock) * pace.clip(_STILLEST, 1.0))])
