@@ -28,16 +28,16 @@ class Extra(NamedTuple):
     """What a chain does beyond the ordinary, in each sweep."""
 
     places: tuple[Place, ...]
-    """These get extra sweeps of the engine."""
+    """At one speed, these get extra sweeps."""
     moves: np.ndarray
-    """How often the states of each interval are moved."""
+    """With states, how often each interval is moved."""
     steps: float
     """About what it all costs, in ordinary steps."""
 
 
 NO_EXTRA = Extra((), np.zeros(0, np.int64), 0.0)
 
-_MOVES = np.array([1, 2, 6, 20, 60])  # at each level
+_MOVES = np.array([1, 2, 6, 24])  # with states, at each level but the last
 _MOVE_OVERHEAD = 400  # steps
 _LEFT_BEHIND = 0.005  # the share of slowest intervals that is not waited for, where all get the same moves
 # What each level adds to the one below, in the cost of ordinary sweeps: thorough sweeps, and fine ones.
@@ -48,15 +48,14 @@ _ADDED = {
     Effort.UTMOST: (100.0, 200.0),
 }
 # Extra sweeps may add this many times the grid to the cost of a sweep or, on a short segment, this many steps.
-# Extra moves of the states may add as much again.
 _SHARE, _STEPS = 7.0, 30_000
 # A jump costs about so many ordinary steps, and all jumps together may cost this share of a sweep, beside _STEPS.
 _JUMP_PER_STEP, _JUMP_OVERHEAD, _SHARE_FOR_JUMPS = 10, 1000, 0.3
 
 
 def most_attempts(scene: Scene) -> int:
-    """Return how often a segment may be run. A short one can afford the last level of effort."""
-    return len(_ADDED) - (len(scene) > _STEPS)
+    """Return how often a segment may be run. A short one at one speed can afford the last level of effort."""
+    return len(_ADDED) - (scene.model.switches or len(scene) > _STEPS)
 
 
 def escalate(levels: np.ndarray, *, unmixed: np.ndarray, doubtful: np.ndarray) -> np.ndarray:
@@ -65,19 +64,17 @@ def escalate(levels: np.ndarray, *, unmixed: np.ndarray, doubtful: np.ndarray) -
     return np.where(unmixed, np.maximum(levels + 1, Effort.THOROUGH), raised)
 
 
-def plan(scene: Scene, levels: np.ndarray, options: SweepOptions | None) -> Extra:
-    """Plan for each interval's level of effort. With no `options` there is no map, and so no engine and no blocks."""
-    places = _slow_places(scene, levels, options) if options else ()
-    steps = sum(place.cost(options) * place.rate for place in places) if options else 0.0
+def plan(scene: Scene, levels: np.ndarray, options: SweepOptions, *, blind: bool) -> Extra:
+    """Plan for each interval's level of effort. A `blind` chain has no blocks, and so moves all intervals alike."""
     if not scene.model.switches or not len(levels):
-        return NO_EXTRA._replace(places=places, steps=steps)
-    if options:
-        moves = maximum_filter1d(_MOVES[levels], 3)
-    else:
-        moves = np.full(len(levels), int(np.quantile(_MOVES[levels], 1 - _LEFT_BEHIND)))
+        places = _slow_places(scene, levels, options)
+        return NO_EXTRA._replace(places=places, steps=sum(place.cost(options) * place.rate for place in places))
+    moves = maximum_filter1d(_MOVES[levels], 3)
+    if blind:
+        moves[:] = np.quantile(_MOVES[levels], 1 - _LEFT_BEHIND)
     while (cost := (moves - 1) @ np.diff(scene.knots) + (moves.max() - 1) * _MOVE_OVERHEAD) > _budget(scene):
         moves = np.minimum(moves, moves.max() - 1)
-    return Extra(places, moves, steps + cost)
+    return Extra((), moves, float(cost))
 
 
 def _budget(scene: Scene) -> float:

@@ -35,6 +35,7 @@ _LEARNING_RATE, _MOVES_TO_SETTLE = 1.5, 10
 
 _ENGINE_SWEEPS = 2  # made together, since their tables are dear
 _ENGINE_EVERY, _ENGINE_EVERY_AT_FORKS = 12, 4  # sweeps of the chain
+_EASY = 50.0  # cells: where all blocks are this long they renew the path freely, and the engine is spared
 _STILLEST = 0.02  # what a step at rest counts for in the engine's blocks
 
 
@@ -73,8 +74,8 @@ class JointSampler:
         if self._course.use_parameters(parameters):
             self._logs = None
         every = _ENGINE_EVERY_AT_FORKS if self._forks else _ENGINE_EVERY
-        if number % every == 1:
-            self._sweep_path(every)
+        if number % every == 1 and (self._forks or self._hardness.max() > 1 / _EASY):
+            self._sweep_path()
         for repeat in range(self._moves.max()):
             blocks = self._cut(_CUTS[(number + repeat) % len(_CUTS)], repeat)
             chances = self._move(blocks, _STATE_SWEEPS_IF_SLOW if repeat else _STATE_SWEEPS)
@@ -129,25 +130,26 @@ class JointSampler:
         if len(self._shore.sights):
             set_steps(self._shore, self._scene.ground, steps, *self._course.step_variances(steps))
 
-    def _sweep_path(self, every: int) -> None:
-        """Let the engine sweep, with all the extra sweeps that slow places are due in so many sweeps of the chain."""
+    def _sweep_path(self) -> None:
+        """Let the engine sweep, the more often the more moves are asked for."""
         scene, chain, law = self._scene, self._chain, self._course.chain()
         self._follow_states(np.arange(len(scene)))
+        effort = round(self._moves.mean())
         engine = StretchedChain(
             with_chain(self._model, law),
             scene.knots,
             self._engine_clock(law.times) if chain.schedule.sweep.tuned else self._survey.clock,
             chain.schedule.sweep,
-            tuple(place._replace(rate=place.rate * every / _ENGINE_SWEEPS) for place in chain.extra.places),
+            (),
             scene.flip,
             self.path - law.means,
             self._rng,
             lambda steps: self._tick(0),
             self._forks,
-            sweeps_per_jump=1,
+            sweeps_per_jump=-(-effort // 2),
         )
         for first, last in engine.stretches():
-            engine.sweep(first, last, _ENGINE_SWEEPS)
+            engine.sweep(first, last, _ENGINE_SWEEPS * effort)
         self.path, self._logs = engine.path + law.means, None
 
     def _engine_clock(self, hours: np.ndarray) -> np.ndarray:

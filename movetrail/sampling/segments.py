@@ -114,7 +114,7 @@ def _run_until_mixed(
     starts: Sequence[Position | None] = [None] * schedule.chains
     steps, sweeps = len(scene) - 1, schedule.burn_in + schedule.sweeps
     for attempt in range(most_attempts(scene)):
-        extra = plan(scene, levels, schedule.sweep if found else None)
+        extra = plan(scene, levels, schedule.sweep, blind=not found)
         job.runner.progress.expect(schedule.chains * sweeps * (extra.steps + (steps if attempt else 0)))
         chains = [Chain(schedule, job.seed, number, extra, attempt, start) for number, start in enumerate(starts)]
         units = [(scene, found, chain) if found else (scene, chain) for chain in chains]
