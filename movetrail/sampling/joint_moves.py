@@ -128,7 +128,7 @@ class JointSampler:
     def _follow_states(self, steps: np.ndarray) -> None:
         """How far from a barrier the animal must start to turn depends on its state."""
         if len(self._shore.sights):
-            set_steps(self._shore, self._scene.ground, steps, *self._course.step_variances(steps))
+            set_steps(self._shore, self._scene.ground, *self._course.step_variances(steps), steps)
 
     def _sweep_path(self) -> None:
         """Let the engine sweep, the more often the more moves are asked for."""
@@ -154,6 +154,6 @@ class JointSampler:
 
     def _engine_clock(self, hours: np.ndarray) -> np.ndarray:
         """The survey's clock is for the fastest state. Slow it in the others, since a rest can only move whole."""
-        variances = self._course.step_variances(np.arange(1, len(hours))).sum(axis=0)
+        variances = self._course.step_variances().sum(axis=0)[1:]
         pace = np.sqrt(variances / self._scene.model.spread(np.diff(hours), fastest=True))
         return np.concatenate([[0.0], np.cumsum(np.diff(self._survey.clock) * pace.clip(_STILLEST, 1.0))])

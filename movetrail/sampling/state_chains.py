@@ -104,10 +104,7 @@ def _first_position(
         own, shared = scene.with_chain(course.chain()), chain.pair_generator(scene)
         offsets = find_start(own, survey.crossings, survey.route, shared, tick, mirrored=chain.number % 2 == 1)
         steps = np.hypot(*np.diff(own.blind.mean + offsets[:, :2], axis=0).T)
-        plausible = (
-            _IMPLAUSIBLE * np.sqrt(course.step_variances(np.arange(len(scene))).sum(axis=0))
-            + 2 / scene.ground.columns_per_metre
-        )
+        plausible = _IMPLAUSIBLE * np.sqrt(course.step_variances().sum(axis=0)) + 2 / scene.ground.columns_per_metre
         forced = scene.per_interval(np.r_[0, steps] > plausible)
         if not forced.any():
             break

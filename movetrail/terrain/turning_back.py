@@ -60,8 +60,11 @@ def shore(sights: np.ndarray | None, points: int) -> Shore:
     return Shore(cells, _tables()[0], *steps, np.zeros((4, WIDTH), np.float32))
 
 
-def set_steps(shore: Shore, ground: Ground, points: np.ndarray, foretold: np.ndarray, rest: np.ndarray) -> None:
-    """Note the variance along one axis of the step to some points: what its heading foretells, and the rest."""
+def set_steps(
+    shore: Shore, ground: Ground, foretold: np.ndarray, rest: np.ndarray, points: np.ndarray | None = None
+) -> None:
+    """Note the variance along one axis of the step to all points or some: what its heading foretells, and the rest."""
+    points = np.arange(len(rest)) if points is None else points
     per_metre = max(ground.columns_per_metre, ground.rows_per_metre)
     _set_steps(shore, _tables()[1] * per_metre, points, foretold, rest)
 

@@ -23,7 +23,7 @@ from movetrail.movement.states.beliefs import (
 from movetrail.movement.states.moves import Setting
 from movetrail.movement.states.timeline import Timeline, between, error_of, most_fixes, piece
 from movetrail.movement.states.walks import STILL, followed_by
-from movetrail.smc.compiling import as_int, inlined, kernel
+from movetrail.smc.compiling import inlined, kernel
 
 
 def redraw_blocks(line: Timeline, now: Setting, blocks: np.ndarray, path: np.ndarray, rng: np.random.Generator) -> None:
@@ -52,7 +52,7 @@ def _redraw(
     memory: np.ndarray,
     remaining: np.ndarray,
 ) -> None:
-    used = as_int(0)
+    used = 0
     for block in range(len(blocks)):
         first, last, first_fix, end_fix = blocks[block, 0], blocks[block, 1], blocks[block, 2], blocks[block, 3]
         belief, node = pinned(path[first, 0], path[first, 1]) if first else vague(line.xy[0]), first

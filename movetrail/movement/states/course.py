@@ -108,9 +108,10 @@ class Course:
         """Return the terrain-blind law of the path, given the states."""
         return gaussian_chain(self._line, self._now, self._points)
 
-    def step_variances(self, points: np.ndarray) -> np.ndarray:
-        """Return the (2, points) variance along one axis of the step to some points: what the heading foretells, and
-        the rest. An animal that wanders has no heading to keep."""
+    def step_variances(self, points: np.ndarray | None = None) -> np.ndarray:
+        """Return the (2, points) variance along one axis of the step to all points or some: what the heading
+        foretells, and the rest. An animal that wanders has no heading to keep."""
+        points = np.arange(len(self._points)) if points is None else points
         out = np.empty((2, len(points)))
         _step_variances(self._line, self._now, self._points, points, out)
         return out
