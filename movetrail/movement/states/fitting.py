@@ -42,6 +42,8 @@ _PILOT_SWEEPS = 60
 _CELLS_PER_EFFORT, _MOST_EFFORT = 3000, 2
 # What another state must gain, in nats, beside the log of the number of fixes. A needless one gains 0 on average.
 _PRICE_OF_A_STATE = 2.0
+_LUCK, _CLOSER_LOOKS = 1.0, 16  # three standard errors of a pilot's gain, in nats per root of a fix; and draws
+_INTERVALS_TO_SHOW = 10
 _SPELL = 16  # cells
 _TURNS_PER_INTERVAL = 30.0  # of the walk that stands in for wandering where a speed is needed
 _REACHABLE = 3.0  # standard deviations of the fastest state
@@ -97,12 +99,23 @@ def _best_pilot(chain: "_Chain", count: int | None) -> "_Chain":
         starts = [chain.clustered(states), *([chain.with_slowest_split()] if states > 2 else [])]
         if typical_interval(intervals) > np.median(intervals):  # The tag records in bursts.
             starts.append(chain.by_pauses().clustered(states))
-        score, chain = max(((one.pilot(_PILOT_SWEEPS), one) for one in starts), key=lambda pair: pair[0])
-        if count is not None or score > to_beat + price * (states - len(best.shapes)):
+        pilots = [(one.pilot(_PILOT_SWEEPS), one) for one in starts]
+        score, chain = max(pilots, key=lambda pilot: (not pilot[1].rests_twice(), pilot[0]))
+        if count is not None or _worth_it(chain, best, score - to_beat, price * (states - len(best.shapes))):
             best, to_beat = chain, score
         elif best.shapes[0, _HOMING] <= 0:
             break  # But a lone state that wanders can beat two, of which one must stride, and still lose to three.
     return best
+
+
+def _worth_it(richer: "_Chain", simpler: "_Chain", gain: float, price: float) -> bool:
+    """Tell whether more states earn their price. A `gain` that may be luck of the pilots is measured again, better."""
+    if richer.rests_twice():
+        return False
+    if abs(gain - price) > _LUCK * math.sqrt(len(richer.line.at)):
+        return gain > price
+    gains = richer.evidences(_CLOSER_LOOKS) - simpler.evidences(_CLOSER_LOOKS)
+    return bool(gains.mean() - gains.std(ddof=1) / math.sqrt(len(gains)) > price)
 
 
 class _Chain:
@@ -282,6 +295,20 @@ class _Chain:
                 positions.append(self._positions()[self.knots])
         self._note_moves(np.mean(positions, axis=0))
         return float(np.mean(found))
+
+    def rests_twice(self) -> bool:
+        """Tell whether even the second state is too still for the better fixes to show, so that it is another rest."""
+        error = np.quantile(np.einsum("nii->n", self.evidence.fixes.cov), 0.1) / 2
+        return bool(spread(self.walks()[1], _INTERVALS_TO_SHOW * self.interval) < error / 4)
+
+    def evidences(self, count: int) -> np.ndarray:
+        """Run on, and return the log density of the fixes at so many further draws."""
+        found = np.empty(count)
+        for number in range(count):
+            self.advance()
+            self.advance()
+            found[number] = log_evidence(self.line, self.now, self.errors.tails, self.stream)
+        return found
 
     def draw(self) -> Parameters:
         rows = []
