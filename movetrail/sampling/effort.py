@@ -69,7 +69,7 @@ def plan(scene: Scene, levels: np.ndarray, options: SweepOptions, *, blind: bool
     if not scene.model.switches or not len(levels):
         places = _slow_places(scene, levels, options)
         return NO_EXTRA._replace(places=places, steps=sum(place.cost(options) * place.rate for place in places))
-    moves = maximum_filter1d(_MOVES[levels], 3)
+    moves = maximum_filter1d(_MOVES[levels], 5)
     if blind:
         moves[:] = np.quantile(_MOVES[levels], 1 - _LEFT_BEHIND)
     while (cost := (moves - 1) @ np.diff(scene.knots) + (moves.max() - 1) * _MOVE_OVERHEAD) > _budget(scene):

@@ -28,7 +28,7 @@ class _Cut(NamedTuple):
 
 
 _CUTS = (_Cut(1.0, True), _Cut(2.5, True), _Cut(0.4, False))  # They take turns.
-_STATE_SWEEPS, _STATE_SWEEPS_IF_SLOW = 2, 4  # for each path that is proposed
+_STATE_SWEEPS = 3  # for each path that is proposed
 _PASSING = 0.5  # the chance that a block of hardness 1 is accepted
 _LONGEST, _FIRST, _SHORTEST = 300.0, 16.0, 2.0  # cells in such a block
 _LEARNING_RATE, _MOVES_TO_SETTLE = 1.5, 10
@@ -57,6 +57,10 @@ class JointSampler:
         self._model = scene.posterior(survey.crossings, turning=self._shore)
         self._forks = affordable_forks(scene.forks, len(scene))
         self._moves = scene.per_step(chain.extra.moves, 1)
+        self._stretch_ends = [
+            np.r_[0, np.flatnonzero(np.diff(self._moves > repeat)), len(scene) - 1]
+            for repeat in range(self._moves.max())
+        ]
         self._cells = np.diff(course.cells_passed(), prepend=0.0)
 
         self.path, course.states[:] = start.path.copy(), start.states
@@ -78,32 +82,30 @@ class JointSampler:
             self._sweep_path()
         for repeat in range(self._moves.max()):
             blocks = self._cut(_CUTS[(number + repeat) % len(_CUTS)], repeat)
-            chances = self._move(blocks, _STATE_SWEEPS_IF_SLOW if repeat else _STATE_SWEEPS)
+            chances = self._move(blocks)
             if number < 0:  # Blocks must not follow the chain once draws are kept.
                 self._learn(blocks, chances)
             self._tick(0)
         self._tick(len(self.path) - 1 + self._chain.extra.steps)
 
     def _cut(self, cut: _Cut, repeat: int) -> Blocks:
-        """Cut blocks from a random start, and return those that are due more than `repeat` moves in a sweep."""
+        """Cut blocks from a random start, in the stretches that are due more than `repeat` moves in a sweep."""
         clock, knots, last = self._clock, self._scene.knots, len(self.path) - 1
+        if not last:
+            return Blocks(np.zeros((1, 2), np.int64))
         ticks = np.arange(self._rng.random() * cut.hardness, clock[-1], cut.hardness)
         inner = knots[clock[knots].searchsorted(ticks)] if cut.at_fixes else clock.searchsorted(ticks)
-        bounds = np.concatenate([[0], inner, [last]])
-        ends = np.column_stack([bounds[:-1], bounds[1:]])
-        if last:
-            ends = ends[bounds[1:] > bounds[:-1]]
-        if repeat:
-            ends = ends[np.maximum.reduceat(self._moves, ends[:, 0] + 1) > repeat]
-        return Blocks(ends)
+        bounds = np.sort(np.concatenate([inner, self._stretch_ends[repeat]]))
+        firsts, lasts = bounds[:-1], bounds[1:]
+        return Blocks(np.column_stack([firsts, lasts])[(lasts > firsts) & (self._moves[lasts] > repeat)])
 
-    def _move(self, blocks: Blocks, sweeps: int) -> np.ndarray:
+    def _move(self, blocks: Blocks) -> np.ndarray:
         """Propose and judge each block. Return the chance that each had of being accepted."""
         if self._logs is None:
             self._logs = self._log_potentials(np.arange(len(self.path)))
         path, steps = self.path, blocks.steps
         before = path.take(steps, axis=0)
-        path[steps] = self._course.propose(path, blocks.ends, steps, sweeps)
+        path[steps] = self._course.propose(path, blocks.ends, steps, _STATE_SWEEPS)
         logs = self._log_potentials(steps)
         chances = blocks.chances(self._logs[steps], logs)
         accepted = self._rng.random(len(chances)) < chances
