@@ -28,7 +28,7 @@ class Extra(NamedTuple):
     """What a chain does beyond the ordinary, in each sweep."""
 
     places: tuple[Place, ...]
-    """At one speed, these get extra sweeps."""
+    """These get extra sweeps of the engine."""
     moves: np.ndarray
     """With states, how often each interval is moved."""
     steps: float
@@ -48,6 +48,7 @@ _ADDED = {
     Effort.UTMOST: (100.0, 200.0),
 }
 # Extra sweeps may add this many times the grid to the cost of a sweep or, on a short segment, this many steps.
+# Extra moves of the states may add as much again.
 _SHARE, _STEPS = 7.0, 30_000
 # A jump costs about so many ordinary steps, and all jumps together may cost this share of a sweep, beside _STEPS.
 _JUMP_PER_STEP, _JUMP_OVERHEAD, _SHARE_FOR_JUMPS = 10, 1000, 0.3
@@ -66,15 +67,17 @@ def escalate(levels: np.ndarray, *, unmixed: np.ndarray, doubtful: np.ndarray) -
 
 def plan(scene: Scene, levels: np.ndarray, options: SweepOptions, *, blind: bool) -> Extra:
     """Plan for each interval's level of effort. A `blind` chain has no blocks, and so moves all intervals alike."""
+    # With states and no barrier it is the states that are slow, and the engine cannot help them.
+    places = () if blind or (scene.model.switches and scene.sights is None) else _slow_places(scene, levels, options)
+    steps = sum(place.cost(options) * place.rate for place in places)
     if not scene.model.switches or not len(levels):
-        places = _slow_places(scene, levels, options)
-        return NO_EXTRA._replace(places=places, steps=sum(place.cost(options) * place.rate for place in places))
+        return NO_EXTRA._replace(places=places, steps=steps)
     moves = maximum_filter1d(_MOVES[levels], 5)
     if blind:
         moves[:] = np.quantile(_MOVES[levels], 1 - _LEFT_BEHIND)
     while (cost := (moves - 1) @ np.diff(scene.knots) + (moves.max() - 1) * _MOVE_OVERHEAD) > _budget(scene):
         moves = np.minimum(moves, moves.max() - 1)
-    return Extra((), moves, float(cost))
+    return Extra(places, moves, steps + float(cost))
 
 
 def _budget(scene: Scene) -> float:

@@ -33,8 +33,8 @@ _PASSING = 0.5  # the chance that a block of hardness 1 is accepted
 _LONGEST, _FIRST, _SHORTEST = 300.0, 16.0, 2.0  # cells in such a block
 _LEARNING_RATE, _MOVES_TO_SETTLE = 1.5, 10
 
-_ENGINE_SWEEPS = 2  # made together, since their tables are dear
-_ENGINE_EVERY, _ENGINE_EVERY_AT_FORKS = 12, 4  # sweeps of the chain
+_ENGINE_SWEEPS = 4  # made together, since their tables are dear
+_ENGINE_EVERY, _ENGINE_EVERY_IF_SLOW = 12, 4  # sweeps of the chain
 _EASY = 50.0  # cells: where all blocks are this long they renew the path freely, and the engine is spared
 _STILLEST = 0.02  # what a step at rest counts for in the engine's blocks
 
@@ -77,8 +77,10 @@ class JointSampler:
         """Make sweep `number`, which is negative in burn-in, with the parameters at that place among their draws."""
         if self._course.use_parameters(parameters):
             self._logs = None
-        every = _ENGINE_EVERY_AT_FORKS if self._forks else _ENGINE_EVERY
-        if number % every == 1 and (self._forks or self._hardness.max() > 1 / _EASY):
+        if self._forks or self._chain.extra.places:
+            if number % _ENGINE_EVERY_IF_SLOW == 1:
+                self._sweep_path()
+        elif number % _ENGINE_EVERY == 1 and self._hardness.max() > 1 / _EASY:
             self._sweep_path()
         for repeat in range(self._moves.max()):
             blocks = self._cut(_CUTS[(number + repeat) % len(_CUTS)], repeat)
@@ -133,25 +135,25 @@ class JointSampler:
             set_steps(self._shore, self._scene.ground, *self._course.step_variances(steps), steps)
 
     def _sweep_path(self) -> None:
-        """Let the engine sweep, the more often the more moves are asked for."""
+        """Let the engine sweep, with the extra sweeps that slow places have been due since its last turn."""
         scene, chain, law = self._scene, self._chain, self._course.chain()
         self._follow_states(np.arange(len(scene)))
-        effort = round(self._moves.mean())
+        due = _ENGINE_EVERY_IF_SLOW / _ENGINE_SWEEPS
         engine = StretchedChain(
             with_chain(self._model, law),
             scene.knots,
             self._engine_clock(law.times) if chain.schedule.sweep.tuned else self._survey.clock,
             chain.schedule.sweep,
-            (),
+            tuple(place._replace(rate=place.rate * due) for place in chain.extra.places),
             scene.flip,
             self.path - law.means,
             self._rng,
             lambda steps: self._tick(0),
             self._forks,
-            sweeps_per_jump=-(-effort // 2),
+            sweeps_per_jump=1,
         )
         for first, last in engine.stretches():
-            engine.sweep(first, last, _ENGINE_SWEEPS * effort)
+            engine.sweep(first, last, _ENGINE_SWEEPS)
         self.path, self._logs = engine.path + law.means, None
 
     def _engine_clock(self, hours: np.ndarray) -> np.ndarray:

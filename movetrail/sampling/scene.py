@@ -126,13 +126,18 @@ class Scene:
         cells = ground.cells[rows, columns]
         return bool(((cells & 255 != BARRIER) & (cells >> 8 > reach)).all())
 
-    def new_shore(self) -> Shore:
-        """Return what one chain needs to let the animal turn back at barriers."""
+    @property
+    def sights(self) -> np.ndarray | None:
+        """How far each cell is from barriers, along the axes, or None if there is no barrier."""
         ground = self.ground
         with self._lock:
             if "sights" not in self._built:
                 self._built["sights"] = measure_sights(ground)
-        return shore(self._built["sights"], len(self))
+            return self._built["sights"]
+
+    def new_shore(self) -> Shore:
+        """Return what one chain needs to let the animal turn back at barriers."""
+        return shore(self.sights, len(self))
 
     def on(
         self, window: Window, weights: np.ndarray, per: int, overlaid: Overlaid, as_mapped: Window | None = None
