@@ -55,8 +55,10 @@ _JUMP_PER_STEP, _JUMP_OVERHEAD, _SHARE_FOR_JUMPS = 10, 1000, 0.3
 
 
 def most_attempts(scene: Scene) -> int:
-    """Return how often a segment may be run. A short one at one speed can afford the last level of effort."""
-    return len(_ADDED) - (scene.model.switches or len(scene) > _STEPS)
+    """Return how often a segment may be run. A long one cannot afford the last level of effort."""
+    if scene.model.switches:
+        return len(_MOVES) - 1 - (_budget(scene) > _STEPS)
+    return len(_ADDED) - (len(scene) > _STEPS)
 
 
 def escalate(levels: np.ndarray, *, unmixed: np.ndarray, doubtful: np.ndarray) -> np.ndarray:

@@ -132,7 +132,8 @@ class JointSampler:
     def _follow_states(self, steps: np.ndarray) -> None:
         """How far from a barrier the animal must start to turn depends on its state."""
         if len(self._shore.sights):
-            set_steps(self._shore, self._scene.ground, *self._course.step_variances(steps), steps)
+            foretold, rest = self._course.step_variances(steps)
+            set_steps(self._shore, self._scene.ground, foretold, rest, steps)
 
     def _sweep_path(self) -> None:
         """Let the engine sweep, with the extra sweeps that slow places have been due since its last turn."""
