@@ -131,7 +131,7 @@ def cost(*words):
         height = (np.sin(y / 700) + np.sin(x / 500)).assign_coords(x=x, y=y).assign_attrs(crs=f"EPSG:{UTM_12}")
         cover = movetrail.read_landcover(height.copy(data=1 + (height.values > 0.3)), legend={1: "sage", 2: "grass"})
         study = {"track": track, "landcover": cover, "preference": {"sage": 0.8}}
-        alone, slope = cpu(**study)[0], {"height": Overlay(height, weight={-2: 0.8, 2: 1.2})}
+        alone, slope = min(cpu(**study)[0] for _ in range(2)), {"height": Overlay(height, weight={-2: 0.8, 2: 1.2})}
         # A given thin leaves out the extra sweeps for intervals that have not mixed.
         for weight, sampler in ((0.3, None), (0, movetrail.Sampler(thin=4)), (0, None)):
             ratio = cpu(**study, overlays=fences(weight=weight) | slope, sampler=sampler)[0] / alone
