@@ -34,17 +34,23 @@ def main() -> None:
 @click.option("--draws", type=int, default=100, show_default=True, help="How many paths to draw of each animal.")
 @click.option("--times", help="Keep only these times: a frequency such as 1h, or times with commas between.")
 @click.option("--max-gap", metavar="DURATION", help="Draw nothing between fixes further apart than this.")
-@click.option("--on-conflict", type=click.Choice(["relax", "error"]), default="relax", show_default=True)
+@click.option(
+    "--on-conflict",
+    type=click.Choice(["relax", "error"]),
+    default="relax",
+    show_default=True,
+    help="Where fixes contradict a barrier, give way and list it, or refuse.",
+)
 @click.option("--workers", type=int, help="How many cores to use. [default: all]")
 @click.option("--scheduler", metavar="ADDRESS", help="Do the work on this Dask cluster.")
 @click.option("--checkpoint", metavar="FOLDER", help="Where finished work is kept. [default: in the output folder]")
 @click.option("--progress/--no-progress", default=True, help="Show a progress bar.")
-@click.option("--particles", type=int, help="For experts, as are the options below. See movetrail.Sampler.")
-@click.option("--chains", type=int)
-@click.option("--burn-in", type=int)
-@click.option("--thin", type=int)
-@click.option("--blocking", default="auto", metavar="DURATION")
-@click.option("--resampling", default="systematic", metavar="SCHEME")
+@click.option("--particles", type=int, help="Candidate paths in each filter. For experts, as are the options below.")
+@click.option("--chains", type=int, help="Independent Markov chains for each segment. [default: 4]")
+@click.option("--burn-in", type=int, help="Sweeps before the first draw is kept. [default: 24]")
+@click.option("--thin", type=int, help="Sweeps per kept draw. Giving it switches off the extra ones at slow places.")
+@click.option("--blocking", default="auto", metavar="DURATION", help="Of the blocks in which a path is redrawn.")
+@click.option("--resampling", default="systematic", metavar="SCHEME", help="systematic, killing or multinomial.")
 def smooth(output: str, **options: Any) -> None:
     """Draw paths, and write a GeoPackage, a NetCDF file and a report."""
     from movetrail.execution.checkpoint import Checkpoint
@@ -147,7 +153,9 @@ main.add_command(summarise)
 
 @main.command()
 @click.argument("folder")
-@click.option("--scene", type=click.Choice(["lakes", "coast"]), default="lakes", show_default=True)
+@click.option(
+    "--scene", type=click.Choice(["lakes", "coast"]), default="lakes", show_default=True, help="Which one to write."
+)
 def demo(folder: str, scene: str) -> None:
     """Write a synthetic track and map to try movetrail on: a lake district, or a seal on a coast."""
     from movetrail.demo import write_coast, write_demo

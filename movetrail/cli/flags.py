@@ -53,7 +53,13 @@ model_flags = _together(
     ),
     click.option("--estimate-error", is_flag=True, help="Fit a scale for the stated fix errors."),
     click.option("--step", metavar="DURATION", help="The longest time between points of a path, such as 15min."),
-    click.option("--outliers", type=click.Choice(["auto", "keep"]), default="auto", show_default=True),
+    click.option(
+        "--outliers",
+        type=click.Choice(["auto", "keep"]),
+        default="auto",
+        show_default=True,
+        help="Leave wild fixes out and trust doubtful ones less, or keep all as stated.",
+    ),
     click.option("--seed", type=int, help="The same seed gives the same result."),
 )
 preference_flags = _together(
