@@ -14,6 +14,9 @@ from movetrail.errors import InputError
 PathLike: TypeAlias = str | os.PathLike[str]
 
 SCRATCH_PREFIX = ".movetrail-"
+SHAPEFILE_PARTS = {
+    ".shx", ".dbf", ".prj", ".qpj", ".cpg", ".qix", ".sbn", ".sbx", ".fix", ".qmd", ".qml", ".sld", ".xml"
+}  # fmt: skip
 
 _SIDECARS = (".ovr", ".aux.xml", ".msk")
 """What a GIS leaves beside a file. It would show those of the earlier file in place of the new one."""
@@ -161,3 +164,12 @@ def refuse_to_overwrite(target: Path, inputs: Iterable[PathLike]) -> None:
     for source in inputs:
         if target.exists() and os.path.exists(source) and os.path.samefile(target, source):
             raise InputError(f"{target} is one of the inputs, and would be overwritten. Choose another name.")
+
+
+def with_shapefile_parts(paths: Iterable[Path]) -> list[Path]:
+    """Return the files, each shapefile with the others that it is made of."""
+    files = []
+    for path in paths:
+        parts = map(path.with_suffix, sorted(SHAPEFILE_PARTS)) if path.suffix.lower() == ".shp" else ()
+        files += [path, *(part for part in parts if part.exists())]
+    return files

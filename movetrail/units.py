@@ -8,8 +8,10 @@ import pandas as pd
 
 from movetrail.errors import InputError
 
-HOUR = 3_600_000_000_000
-"""Nanoseconds in an hour."""
+SECOND = 1_000_000_000
+"""In nanoseconds, as are the two below."""
+HOUR = 3600 * SECOND
+DAY = 24 * HOUR
 
 Duration: TypeAlias = str | datetime.timedelta | np.timedelta64
 

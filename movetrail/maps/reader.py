@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from movetrail.errors import InputError
+from movetrail.files import with_shapefile_parts
 from movetrail.maps.landcover import LandCover
 from movetrail.maps.legends.given import LegendOption, legend_file, parse_legend, ungrouped_water
 from movetrail.maps.rasters.arrays import array_tile
 from movetrail.maps.rasters.classes import raster_map
 from movetrail.maps.rasters.mosaic import RasterMap
 from movetrail.maps.rasters.tiles import RASTER_SUFFIXES, Tile, open_tiles
-from movetrail.maps.sources import map_paths, with_shapefile_parts
+from movetrail.maps.sources import map_paths
 from movetrail.maps.vectors.polygon_map import PolygonMap
 from movetrail.terrain.legends import Legend
 from movetrail.units import describe_length

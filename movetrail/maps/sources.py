@@ -2,7 +2,6 @@
 
 import glob
 import os
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -43,9 +42,3 @@ def map_paths(source: Any) -> list[Path]:
                 main = path.name[: -len(suffix)] + (".tif" if suffix == ".tfw" else "")
                 raise InputError(f"{path.name} {what}, not the map. Open the raster that it belongs to: {main}.")
     return list(dict.fromkeys(paths))
-
-
-def with_shapefile_parts(paths: Sequence[Path]) -> list[Path]:
-    """Return the files, and those that the shapefiles among them need."""
-    parts = (path.with_suffix(end) for path in paths if path.suffix == ".shp" for end in (".shx", ".dbf", ".prj"))
-    return [*paths, *(part for part in parts if part.exists())]

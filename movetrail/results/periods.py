@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from movetrail.errors import InputError
-from movetrail.units import HOUR, Duration, parse_duration, to_nanoseconds
+from movetrail.units import DAY, HOUR, Duration, parse_duration, to_nanoseconds
 
-DAY = 24 * HOUR
 MOST_PERIODS = 200_000
 _MONTHS_IN = {"MS": 1, "QS": 3, "YS": 12}
 

@@ -17,9 +17,9 @@ from movetrail.tracks.columns.roles import Columns
 from movetrail.tracks.formats.sources import read_tables
 from movetrail.tracks.table import ABSENT, Table, as_text
 from movetrail.tracks.times.date_order import AmbiguousDates
-from movetrail.tracks.times.stamps import SECOND
 from movetrail.tracks.times.wall_times import TimeOptions, WallTimes, parse_times
 from movetrail.tracks.times.zones import both_readings
+from movetrail.units import SECOND
 
 _FOREVER = np.iinfo(np.int64).max
 _ISO_CURE = 'Write the year first, as in "2021-03-04 12:00".'

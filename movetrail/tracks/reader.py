@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from movetrail.errors import InputError, warn
+from movetrail.files import with_shapefile_parts
 from movetrail.tracks.columns.positions import parse_crs
 from movetrail.tracks.columns.roles import ColumnChoice, NotATrack, parse_columns
 from movetrail.tracks.deployments import parse_limit, read_deployments
-from movetrail.tracks.formats.sources import files_behind, list_sources, read_tables
+from movetrail.tracks.formats.sources import list_sources, read_tables
 from movetrail.tracks.joining import join
 from movetrail.tracks.rows import Options, Rows, read_rows, rows_of_track
 from movetrail.tracks.summary import MOST_NAMES, write_notes
@@ -103,7 +104,7 @@ def read_track(
     notes += _describe_limits(parts, options, period)
     fixes, mortality = join(parts, period, notes)
     reports = tuple(report for part in parts for report in part.reports)
-    inputs = [file for item in sources + register if isinstance(item, Path) for file in files_behind(item)]
+    inputs = with_shapefile_parts(item for item in sources + register if isinstance(item, Path))
     inputs += [file for item in sources if isinstance(item, Track) for file in item._inputs]
     zones = [times.zone, *(item._timezone for item in sources if isinstance(item, Track))]
     zone = next((zone for zone in zones if zone is not None), None)

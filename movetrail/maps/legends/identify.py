@@ -27,6 +27,7 @@ from movetrail.maps.legends.published import (
     WORLDCOVER,
     is_mapped_by,
 )
+from movetrail.projection import unbound
 from movetrail.terrain.legends import Legend
 from movetrail.units import counted
 from movetrail.wording import listing
@@ -238,7 +239,7 @@ def _table_objects(evidence: Evidence, legend: Legend) -> bool:
 
 
 def _projection(crs: CRS) -> str:
-    operation = (crs.source_crs if crs.is_bound and crs.source_crs else crs).coordinate_operation
+    operation = unbound(crs).coordinate_operation
     return "" if operation is None else operation.method_name.lower()
 
 

@@ -10,12 +10,13 @@ import shapely
 from pyproj import CRS
 
 from movetrail.errors import InputError
+from movetrail.files import with_shapefile_parts
 from movetrail.maps.landcover import LandCover, barrier_margin, cell_size, paint_window, positions_at
 from movetrail.maps.rasters.mosaic import RasterMap, finest_cell
 from movetrail.maps.rasters.numbers import Raster, read_raster
 from movetrail.maps.rasters.tiles import RASTER_SUFFIXES, Tile
 from movetrail.maps.reader import read_landcover
-from movetrail.maps.sources import map_paths, with_shapefile_parts
+from movetrail.maps.sources import map_paths
 from movetrail.maps.vectors.classes import joined
 from movetrail.maps.vectors.layers import Layer, file_layers, frame_layer
 from movetrail.maps.vectors.polygon_map import Features, PolygonMap, projected_parts
@@ -119,7 +120,7 @@ def open_source(source: Any, select: Any, layer: str | int | None) -> tuple[Sour
     elif (hasattr(source, "geom_type") and hasattr(source, "crs")) or hasattr(source, "set_geometry"):
         if layer is not None:
             raise InputError("layer= chooses a layer of a file, and a GeoDataFrame has only one. Leave it out.")
-        found = frame_layer(source, "the GeoDataFrame", lines=True)
+        found = frame_layer(source, f"the {type(source).__name__}", lines=True)
     elif isinstance(source, shapely.Geometry):
         raise InputError('A bare shape has no CRS. Give it one, as in geopandas.GeoSeries([shape], crs="EPSG:3035").')
     else:

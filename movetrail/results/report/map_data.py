@@ -11,12 +11,12 @@ from movetrail.results.lattice import Cells
 from movetrail.results.palette import OCCURRENCE, STATE_COLOURS, animal_colours, overlay_colours, rgb
 from movetrail.results.plots.visible import backdrop, class_colours, framed, shown_paths
 from movetrail.results.report.moments import choose_moments, pack_moments
-from movetrail.results.report.packing import SECOND, Frame, picture
+from movetrail.results.report.packing import Frame, picture
 from movetrail.results.result import Result
 from movetrail.results.summaries.cells import lattice_of, visited_cells
 from movetrail.results.summaries.centre import interval_places
 from movetrail.results.summaries.contours import LEVELS, animal_contours
-from movetrail.units import to_nanoseconds
+from movetrail.units import SECOND, to_nanoseconds
 
 # What the whole study may take. A page that still comes out too large is made again in less detail.
 POSITIONS = 450_000

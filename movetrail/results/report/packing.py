@@ -10,8 +10,7 @@ import numpy as np
 from PIL import Image
 
 from movetrail.terrain.window import Bounds
-
-SECOND = 10**9
+from movetrail.units import SECOND
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ import pandas as pd
 
 from movetrail.errors import InputError, warn
 from movetrail.results.animal_paths import AnimalPaths, animal_spans, each_animal, has_lines, list_names
-from movetrail.results.periods import DAY, period_edges, sum_by_period
+from movetrail.results.periods import period_edges, sum_by_period
 from movetrail.results.result import Result
 from movetrail.results.summaries.cautions import WHOLE_PATHS, need_lines
 from movetrail.results.summaries.ground import step_lengths
 from movetrail.results.summaries.intervals import over_draws
 from movetrail.results.summaries.minimum_distance import minimum_distance
-from movetrail.units import HOUR, Duration, to_nanoseconds, to_utc
+from movetrail.units import DAY, HOUR, Duration, to_nanoseconds, to_utc
 
 SMALL_SHORTFALL = 0.15
 """About what steps of 1 / beta miss."""

@@ -9,8 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from movetrail.tracks.times.stamps import DAY, SECOND
-from movetrail.units import counted, to_utc
+from movetrail.units import DAY, SECOND, counted, to_utc
 from movetrail.wording import listing
 
 _MOST_ANIMALS = 5

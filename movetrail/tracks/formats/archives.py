@@ -19,6 +19,7 @@ GREATEST_RATIO = 200
 
 _STREAMS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _MOST_MEMBERS = 5_000
+_ALLOWED_ON_WINDOWS = str.maketrans(dict.fromkeys(':?*<>|"', "_"))
 _ROW = 400
 """About the bytes that a row takes while it becomes a fix, however few its cells."""
 
@@ -75,7 +76,7 @@ def unpack(path: Path, start: bytes, folder: Path) -> list[Path]:
             # Folders get numbers for names, so that no member can be written outside `folder`.
             home = homes.setdefault(member.parent, folder / str(len(homes)))
             home.mkdir(exist_ok=True)
-            files.append(home / member.name.replace(":", "_"))
+            files.append(home / member.name.translate(_ALLOWED_ON_WINDOWS))
             with archive.open(name) as packed, open(files[-1], "wb") as unpacked:
                 shutil.copyfileobj(packed, unpacked)
     return files

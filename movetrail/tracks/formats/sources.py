@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from movetrail.errors import InputError
+from movetrail.files import SHAPEFILE_PARTS
 from movetrail.tracks.columns.names import roles_of
 from movetrail.tracks.formats import (
     archives,
@@ -36,7 +37,6 @@ FORMATS: tuple[Format, ...] = (
 )
 """The first that recognises a file reads it."""
 
-_SIDECARS = {".shx", ".dbf", ".prj", ".qpj", ".cpg", ".qix", ".sbn", ".sbx", ".fix", ".qmd", ".qml", ".sld", ".xml"}
 _DEEPEST = 2
 
 
@@ -56,12 +56,6 @@ def _existing(name: str | os.PathLike[str]) -> Path:
     if path.is_dir() and path.suffix.lower() != ".gdb":
         raise InputError(f"{os.fspath(name)} is a folder. Give the track files in it, as a list.")
     return path
-
-
-def files_behind(path: Path) -> list[Path]:
-    """Return the files that are read for a path: a shapefile is several."""
-    others = [path.with_suffix(suffix) for suffix in sorted(_SIDECARS)] if path.suffix.lower() == ".shp" else []
-    return [path, *(other for other in others if other.exists())]
 
 
 def read_tables(source: Any, wanted: Collection[str] = ()) -> list[Table]:
@@ -128,7 +122,7 @@ def _without_companions(files: list[Path], archive: Path) -> list[Path]:
         return [file for file in files if file.suffix.lower() == ".kml"] or files
     # Metadata is called after the whole name, as in fixes.shp.xml.
     owners = {name for file in files if file.suffix.lower() == ".shp" for name in (file, file.with_suffix(""))}
-    return [file for file in files if file.suffix.lower() not in _SIDECARS or file.with_suffix("") not in owners]
+    return [file for file in files if file.suffix.lower() not in SHAPEFILE_PARTS or file.with_suffix("") not in owners]
 
 
 def _read_archive(path: Path, start: bytes, wanted: Collection[str], depth: int) -> list[Table]:
@@ -153,6 +147,9 @@ def _read_archive(path: Path, start: bytes, wanted: Collection[str], depth: int)
                 tables += _read_file(file, wanted, _DEEPEST)
             except InputError as error:
                 skipped.append(str(error))
+            # Formats such as Parquet expand again, and each file could do so up to the limit.
+            cells = sum(len(table) * len(table.headers) for table in tables)
+            archives.check_expansion(path, cells, rows=sum(map(len, tables)))
     if skipped and not tables:
         raise InputError(f"{path.name} holds no track. {skipped[0]}")
     for table in tables:

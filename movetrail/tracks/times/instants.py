@@ -15,10 +15,10 @@ from movetrail.tracks.columns.numbers import parse_plain
 from movetrail.tracks.columns.roles import Columns
 from movetrail.tracks.table import ABSENT, Table, as_mask, as_text
 from movetrail.tracks.times.date_order import AmbiguousDates
-from movetrail.tracks.times.stamps import SECOND, days_since_1970, month_number, parse_stamps
+from movetrail.tracks.times.stamps import days_since_1970, month_number, parse_stamps
 from movetrail.tracks.times.wall_times import TimeOptions, WallTimes, parse_by_format, parse_times
 from movetrail.tracks.times.zones import to_instants
-from movetrail.units import HOUR
+from movetrail.units import HOUR, SECOND
 
 _FORMAT_CURE = "Say how they are written with time_format=, in strptime codes, or name another column with columns=."
 

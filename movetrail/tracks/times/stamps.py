@@ -15,9 +15,7 @@ import pyarrow.compute as pc
 
 from movetrail.tracks.columns.numbers import ascii_digits
 from movetrail.tracks.table import ABSENT
-
-SECOND = 1_000_000_000
-DAY = 86_400 * SECOND
+from movetrail.units import DAY, SECOND
 
 _MONTH_NAMES = (
     "january januar janvier janv enero ene gennaio gen januari",

@@ -12,8 +12,8 @@ from movetrail.tracks.columns.names import NOT_OF_THE_FIX, plain, time_qualifier
 from movetrail.tracks.columns.numbers import parse_plain
 from movetrail.tracks.columns.roles import TIME_PARTS, Columns, NotATrack
 from movetrail.tracks.table import ABSENT, Table, as_text
-from movetrail.tracks.times.stamps import SECOND, parse_stamps
-from movetrail.units import HOUR
+from movetrail.tracks.times.stamps import parse_stamps
+from movetrail.units import HOUR, SECOND
 
 SERIAL_DAYS = (20_000, 80_000)
 """The spreadsheet day numbers of 1954 to 2119."""

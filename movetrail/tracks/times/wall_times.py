@@ -14,8 +14,9 @@ from movetrail.tracks.columns.names import plain
 from movetrail.tracks.columns.numbers import parse_plain
 from movetrail.tracks.table import ABSENT, Table, as_mask, as_text
 from movetrail.tracks.times.date_order import order_in, settle_days
-from movetrail.tracks.times.stamps import DAY, ORDERS, SECOND, parse_stamps
+from movetrail.tracks.times.stamps import ORDERS, parse_stamps
 from movetrail.tracks.times.time_columns import SERIAL_DAYS
+from movetrail.units import DAY, SECOND
 
 _SERIAL_OF_1970 = 25_569
 _EPOCH_SECONDS = (1e8, 4.2e9)

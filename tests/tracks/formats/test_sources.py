@@ -182,6 +182,13 @@ def test_a_gzip_file_is_abandoned_where_it_passes_the_limit(tmp_path):
         read_track(tmp_path / "bomb.csv.gz")
 
 
+def test_the_parquet_files_in_a_zip_file_share_one_limit(tmp_path):
+    rows = pd.DataFrame({"time": ["2021-05-01 12:00"] * 100_000, "lon": 6.5, "lat": 46.5})
+    path = zipped(tmp_path / "many.zip", {f"{number}.parquet": rows.to_parquet() for number in range(4)})
+    with pytest.raises(InputError, match=r"many\.zip expands to more than 100 MB"):
+        read_track(path)
+
+
 @pytest.mark.parametrize("member", ["a.csv", "xl/workbook.xml"])
 def test_a_zip_file_or_workbook_is_refused_by_the_size_that_it_declares(tmp_path, member):
     path = zipped(tmp_path / "bomb.zip", {member: CSV})
