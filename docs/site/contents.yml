@@ -18,6 +18,7 @@ subtrees:
       - file: docs/outputs
       - file: docs/questions
       - file: docs/studies
+      - file: docs/systems
       - file: docs/troubleshooting
       - file: docs/from-r
   - caption: Reference
