@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from movetrail.api.weighting import choose_weighting
+from movetrail.execution.runner import local_runner
 from movetrail.sampling.first_path import find_start
 from movetrail.sampling.map_window import site
 from movetrail.sampling.survey import find_crossings
+from movetrail.study.animal_fits import FitOptions
 from movetrail.study.inputs import open_study, read_inputs
 from movetrail.study.time_grid import read_timing, split
 
@@ -19,9 +21,10 @@ def lake_scene(step_hours):
     """Return the scene that `smooth` would sample with that step and its default weights."""
     inputs = read_inputs(FOLDER / "track.csv", FOLDER / "landcover.tif")
     weighting = choose_weighting(inputs, None)
-    study = open_study(inputs, model=None, outliers="auto", weights=weighting.weights)
+    with local_runner() as runner:
+        study = open_study(inputs, FitOptions("paper", "auto"), runner, weighting.weights)
     (movement,) = study.fitted.movements.values()
-    (segment,) = split(movement, read_timing(pd.Timedelta(hours=step_hours), None, None), study.cell)
+    (segment,) = split(movement, read_timing(pd.Timedelta(hours=step_hours), None, None), study.cell, study.barriers)
     return site(segment, weighting.land(study))[0]
 
 
