@@ -33,8 +33,8 @@ _PASSING = 0.5  # the chance that a block of hardness 1 is accepted
 _LONGEST, _FIRST, _SHORTEST = 300.0, 16.0, 2.0  # cells in such a block
 _LEARNING_RATE, _MOVES_TO_SETTLE = 1.5, 10
 
-_ENGINE_SWEEPS = 4  # made together, since their tables are dear
-_ENGINE_EVERY, _ENGINE_EVERY_IF_SLOW = 12, 4  # sweeps of the chain
+_ENGINE_EVERY = 4  # sweeps of the chain. It then makes as many of its own, since their tables are dear.
+_ENGINE_STEPS = 4000  # It sweeps a short path on for so many steps, which cost no more than setting it up.
 _EASY = 50.0  # cells: where all blocks are this long they renew the path freely, and the engine is spared
 _STILLEST = 0.02  # what a step at rest counts for in the engine's blocks
 
@@ -77,10 +77,8 @@ class JointSampler:
         """Make sweep `number`, which is negative in burn-in, with the parameters at that place among their draws."""
         if self._course.use_parameters(parameters):
             self._logs = None
-        if self._forks or self._chain.extra.places:
-            if number % _ENGINE_EVERY_IF_SLOW == 1:
-                self._sweep_path()
-        elif number % _ENGINE_EVERY == 1 and self._hardness.max() > 1 / _EASY:
+        hard = self._forks or self._chain.extra.places or self._hardness.max() > 1 / _EASY
+        if hard and number % _ENGINE_EVERY == 1:
             self._sweep_path()
         for repeat in range(self._moves.max()):
             blocks = self._cut(_CUTS[(number + repeat) % len(_CUTS)], repeat)
@@ -139,13 +137,12 @@ class JointSampler:
         """Let the engine sweep, with the extra sweeps that slow places have been due since its last turn."""
         scene, chain, law = self._scene, self._chain, self._course.chain()
         self._follow_states(np.arange(len(scene)))
-        due = _ENGINE_EVERY_IF_SLOW / _ENGINE_SWEEPS
         engine = StretchedChain(
             with_chain(self._model, law),
             scene.knots,
             self._engine_clock(law.times) if chain.schedule.sweep.tuned else self._survey.clock,
             chain.schedule.sweep,
-            tuple(place._replace(rate=place.rate * due) for place in chain.extra.places),
+            chain.extra.places,
             scene.flip,
             self.path - law.means,
             self._rng,
@@ -154,7 +151,7 @@ class JointSampler:
             sweeps_per_jump=1,
         )
         for first, last in engine.stretches():
-            engine.sweep(first, last, _ENGINE_SWEEPS)
+            engine.sweep(first, last, _ENGINE_EVERY, more=_ENGINE_STEPS // max(len(scene), 100))
         self.path, self._logs = engine.path + law.means, None
 
     def _engine_clock(self, hours: np.ndarray) -> np.ndarray:

@@ -71,18 +71,19 @@ def sample_segment(segment: Segment, job: Job, store: Store, points: slice) -> O
     """Draw a segment's paths, and keep them at those `points` of the store."""
     gatherer = _Gatherer(store, points, job.schedule)
     if job.land is None:
-        return _sample_blind(blind_scene(segment, job.crs), job, gatherer)
-    scene, relaxed = job.runner.here(partial(site, segment, job.land))
-    if scene.uniform and not relaxed.any():
-        return _sample_blind(scene, job, gatherer)
-    return _sample_on_map(scene, relaxed, job, gatherer)
+        scene = blind_scene(segment, job.crs)
+        found, conflicts = None, _conflicts(scene)
+    else:
+        scene, relaxed = job.runner.here(partial(site, segment, job.land))
+        found, conflicts = _surveyed(scene, relaxed, job)
+    if found or scene.model.switches:
+        ess, rhat = _run_until_mixed(scene, found, most_attempts(scene, segment.among), job, gatherer)
+        return gatherer.outcome(scene, ess, rhat, conflicts, is_mixed(ess, rhat))
+    return _draw_exactly(scene, job, gatherer)
 
 
-def _sample_blind(scene: Scene, job: Job, gatherer: "_Gatherer") -> Outcome:
+def _draw_exactly(scene: Scene, job: Job, gatherer: "_Gatherer") -> Outcome:
     schedule = job.schedule
-    if scene.model.switches:
-        ess, rhat = _run_until_mixed(scene, None, job, gatherer)
-        return gatherer.outcome(scene, ess, rhat, _conflicts(scene), is_mixed(ess, rhat))
     units = [(scene, Chain(schedule, job.seed, number)) for number in range(schedule.chains)]
     for number, draws in enumerate(job.runner.run(draw_exactly, Draws, units, len(scene), gatherer.room)):
         gatherer.add(scene, number, draws)
@@ -92,18 +93,19 @@ def _sample_blind(scene: Scene, job: Job, gatherer: "_Gatherer") -> Outcome:
     )
 
 
-def _sample_on_map(scene: Scene, relaxed: np.ndarray, job: Job, gatherer: "_Gatherer") -> Outcome:
+def _surveyed(scene: Scene, relaxed: np.ndarray, job: Job) -> tuple[Survey | None, pd.DataFrame]:
+    """Return the survey, unless the ground makes no difference, and the conflicts."""
+    if scene.uniform and not relaxed.any():
+        return None, _conflicts(scene)
     (found,) = job.runner.run(survey, Survey, [(scene, job.schedule)], 0)
     conflicts = _conflicts(scene, relaxed, found.crossings)
     if job.on_conflict == "error" and len(conflicts):
         raise InputError(_refusal(conflicts))
-
-    ess, rhat = _run_until_mixed(scene, found, job, gatherer)
-    return gatherer.outcome(scene, ess, rhat, conflicts, is_mixed(ess, rhat))
+    return found, conflicts
 
 
 def _run_until_mixed(
-    scene: Scene, found: Survey | None, job: Job, gatherer: "_Gatherer"
+    scene: Scene, found: Survey | None, attempts: int, job: Job, gatherer: "_Gatherer"
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each interval's ESS and R-hat in the last attempt. With no survey, the chains ignore the terrain."""
     schedule, levels = job.schedule, np.full(len(scene.knots) - 1, Effort.ORDINARY)
@@ -113,7 +115,7 @@ def _run_until_mixed(
     tolerated = (_TOLERATED_WITH_STATES if scene.model.switches else _TOLERATED) * len(levels)
     starts: Sequence[Position | None] = [None] * schedule.chains
     steps, sweeps = len(scene) - 1, schedule.burn_in + schedule.sweeps
-    for attempt in range(most_attempts(scene)):
+    for attempt in range(attempts):
         extra = plan(scene, levels, schedule.sweep, blind=not found)
         job.runner.progress.expect(schedule.chains * sweeps * (extra.steps + (steps if attempt else 0)))
         chains = [Chain(schedule, job.seed, number, extra, attempt, start) for number, start in enumerate(starts)]

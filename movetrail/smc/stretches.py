@@ -136,15 +136,18 @@ class StretchedChain:
             if self.bend is not None:
                 self.path -= self.bend.shift
 
-    def sweep(self, first: int, last: int, sweeps: int, recorders: Sequence[Recorder] = ()) -> None:
-        """Sweep one stretch so many times, with the extra sweeps of the slow places in it."""
-        whole, part = self._ordinary(first, last, sweeps), self.path[first : last + 1]
-        if not _inside(self.places, first, last) and not _inside(self.forks, first, last):
+    def sweep(self, first: int, last: int, sweeps: int, recorders: Sequence[Recorder] = (), *, more: int = 0) -> None:
+        """Sweep one stretch so many times, with the extra sweeps of the slow places in it, and then `more` without."""
+        whole, part = self._ordinary(first, last, sweeps + more), self.path[first : last + 1]
+        places, forks = _inside(self.places, first, last), _inside(self.forks, first, last)
+        if places or forks:
+            for done in self.extra_sweeps(first, last, sweeps):
+                now = [recorder._replace(rows=recorder.rows[done : done + 1]) for recorder in recorders]
+                whole.run(part, 1, self.stream, now, tick=self.tick)
+        else:
             whole.run(part, sweeps, self.stream, recorders, tick=self.tick)
-            return
-        for done in self.extra_sweeps(first, last, sweeps):
-            now = [recorder._replace(rows=recorder.rows[done : done + 1]) for recorder in recorders]
-            whole.run(part, 1, self.stream, now, tick=self.tick)
+        if more:
+            whole.run(part, more, self.stream, tick=self.tick)
 
     def extra_sweeps(self, first: int, last: int, turns: int) -> Iterator[int]:
         """Give the slow places and forks between two steps their due for so many sweeps, yielding after each."""

@@ -55,6 +55,8 @@ class Segment:
     model: MovementModel
     step: int
     times: int | np.ndarray | None
+    among: int = 1
+    """How many segments the animal has."""
 
     @property
     def tallied(self) -> bool:
@@ -179,7 +181,8 @@ def split(movement: Movement, timing: Timing, cell: float | None, barriers: bool
     """Cut a track at its long gaps, and at the jumps that its fit left out."""
     fixes, model = movement.fixes, movement.model
     step = timing.step or default_step(movement, cell, barriers)
+    parts = cut_at_gaps(fixes, timing, movement.breaks)
     return [
-        Segment(part, number, model.during(part.time[0], part.time[-1]), step, timing.times)
-        for number, part in enumerate(cut_at_gaps(fixes, timing, movement.breaks))
+        Segment(part, number, model.during(part.time[0], part.time[-1]), step, timing.times, len(parts))
+        for number, part in enumerate(parts)
     ]
