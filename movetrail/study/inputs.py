@@ -90,12 +90,12 @@ def open_study(
 ) -> Study:
     """Check that track, map and overlays belong together, and fit. `weights` are those of the map's classes."""
     notes: list[str] = []
-    fixes, cell, detours = inputs.fixes, None, None
+    fixes, cell = inputs.fixes, None
     if inputs.landcover is not None and weights is not None:
         fixes, notes = animals_that_suit(inputs.fixes, inputs.crs, inputs.landcover, weights, barrier_option)
-        detours = partial(find_waypoints, inputs.landcover, inputs.crs, weights)
     if inputs.overlays:
         notes += check_overlays(inputs.overlays, fixes, inputs.crs)
+    detours = partial(find_waypoints, inputs.landcover, weights, inputs.overlays.values(), inputs.crs)
     fitted = fit_animals(fixes, inputs.crs, options, runner, detours)
     if inputs.landcover is not None or inputs.overlays:
         cell, remarks = _choose_cell(inputs, list(fitted.movements.values()))
