@@ -37,7 +37,7 @@ class Extra(NamedTuple):
 
 NO_EXTRA = Extra((), np.zeros(0, np.int64), 0.0)
 
-_MOVES = np.array([1, 2, 6, 24])  # with states, at each level but the last
+_MOVES = np.array([1, 2, 6, 24])  # with states, at each level that three attempts can reach
 _MANY_SEGMENTS = 60  # as receivers give
 _MOVE_OVERHEAD = 400  # steps
 _LEFT_BEHIND = 0.005  # the share of slowest intervals that is not waited for, where all get the same moves
@@ -58,7 +58,7 @@ _JUMP_PER_STEP, _JUMP_OVERHEAD, _SHARE_FOR_JUMPS = 10, 1000, 0.3
 def most_attempts(scene: Scene, segments: int) -> int:
     """Return how often one of an animal's `segments` may be run. The last level of effort is for little work only."""
     if scene.model.switches:
-        return len(_MOVES) - 1 - (_budget(scene) > _STEPS or segments > _MANY_SEGMENTS)
+        return 2 if _budget(scene) > _STEPS or segments > _MANY_SEGMENTS else 3
     return len(_ADDED) - (len(scene) > _STEPS)
 
 

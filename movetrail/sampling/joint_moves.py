@@ -28,14 +28,14 @@ class _Cut(NamedTuple):
 
 
 _CUTS = (_Cut(1.0, True), _Cut(2.5, True), _Cut(0.4, False))  # They take turns.
-_STATE_SWEEPS = 3  # for each path that is proposed
+_SKIPPED = 0.15  # of the cuts. The state after a cut cannot change, so no point may be cut every time.
 _PASSING = 0.5  # the chance that a block of hardness 1 is accepted
 _LONGEST, _FIRST, _SHORTEST = 300.0, 16.0, 2.0  # cells in such a block
 _LEARNING_RATE, _MOVES_TO_SETTLE = 1.5, 10
 
 _ENGINE_EVERY = 4  # sweeps of the chain. It then makes as many of its own, since their tables are dear.
-_ENGINE_STEPS = 4000  # It sweeps a short path on for so many steps, which cost no more than setting it up.
-_EASY = 50.0  # cells: where all blocks are this long they renew the path freely, and the engine is spared
+_ENGINE_STEPS = 4000  # A short path is swept for at least so many steps, which cost no more than setting it up.
+_LONG = 50.0  # cells
 _STILLEST = 0.02  # what a step at rest counts for in the engine's blocks
 
 
@@ -77,8 +77,7 @@ class JointSampler:
         """Make sweep `number`, which is negative in burn-in, with the parameters at that place among their draws."""
         if self._course.use_parameters(parameters):
             self._logs = None
-        hard = self._forks or self._chain.extra.places or self._hardness.max() > 1 / _EASY
-        if hard and number % _ENGINE_EVERY == 1:
+        if number % _ENGINE_EVERY == 1 and self._needs_engine():
             self._sweep_path()
         for repeat in range(self._moves.max()):
             blocks = self._cut(_CUTS[(number + repeat) % len(_CUTS)], repeat)
@@ -88,6 +87,11 @@ class JointSampler:
             self._tick(0)
         self._tick(len(self.path) - 1 + self._chain.extra.steps)
 
+    def _needs_engine(self) -> bool:
+        """With no barrier, or where all blocks are long, block moves renew the path freely."""
+        hard = len(self._shore.sights) > 0 and self._hardness.max() > 1 / _LONG
+        return bool(hard or self._forks or self._chain.extra.places)
+
     def _cut(self, cut: _Cut, repeat: int) -> Blocks:
         """Cut blocks from a random start, in the stretches that are due more than `repeat` moves in a sweep."""
         clock, knots, last = self._clock, self._scene.knots, len(self.path) - 1
@@ -95,6 +99,8 @@ class JointSampler:
             return Blocks(np.zeros((1, 2), np.int64))
         ticks = np.arange(self._rng.random() * cut.hardness, clock[-1], cut.hardness)
         inner = knots[clock[knots].searchsorted(ticks)] if cut.at_fixes else clock.searchsorted(ticks)
+        inner = np.unique(inner)
+        inner = inner[self._rng.random(len(inner)) > _SKIPPED]
         bounds = np.sort(np.concatenate([inner, self._stretch_ends[repeat]]))
         firsts, lasts = bounds[:-1], bounds[1:]
         return Blocks(np.column_stack([firsts, lasts])[(lasts > firsts) & (self._moves[lasts] > repeat)])
@@ -105,7 +111,7 @@ class JointSampler:
             self._logs = self._log_potentials(np.arange(len(self.path)))
         path, steps = self.path, blocks.steps
         before = path.take(steps, axis=0)
-        path[steps] = self._course.propose(path, blocks.ends, steps, _STATE_SWEEPS)
+        path[steps] = self._course.propose(path, blocks.ends, steps)
         logs = self._log_potentials(steps)
         chances = blocks.chances(self._logs[steps], logs)
         accepted = self._rng.random(len(chances)) < chances
@@ -151,7 +157,7 @@ class JointSampler:
             sweeps_per_jump=1,
         )
         for first, last in engine.stretches():
-            engine.sweep(first, last, _ENGINE_EVERY, more=_ENGINE_STEPS // max(len(scene), 100))
+            engine.sweep(first, last, _ENGINE_EVERY, more=max(_ENGINE_STEPS // max(len(scene), 100) - _ENGINE_EVERY, 0))
         self.path, self._logs = engine.path + law.means, None
 
     def _engine_clock(self, hours: np.ndarray) -> np.ndarray:

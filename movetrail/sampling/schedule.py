@@ -20,6 +20,8 @@ class Sampler:
     """Settings of the sampler, for experts. Values that are given are obeyed, and the rest are chosen for the data.
 
     The choices never depend on the number of cores. A sweep is one update of the whole path, or of its states.
+    Under the default model the particle filter runs only where barriers make other moves slow. Elsewhere `particles`,
+    `blocking` and `resampling` make no difference.
 
     Args:
         particles: Candidate paths in each filter. The default is 16, and 128 where mixing is slow.

@@ -35,6 +35,8 @@ def run_blind_states(
 ) -> ChainResult:
     """Burn in and draw, where there is no map."""
     schedule, course = chain.schedule, scene.course(chain.generator(scene))
+    if chain.start:
+        course.states[:] = chain.start.states
     keeper, turns = Keeper(scene, course, chain.numbers, into), _parameter_turns(scene, chain)
     numbers = {sweep: number for number, sweep in enumerate(chain.kept_at.tolist())}
     trace = np.empty((schedule.sweeps, len(scene.knots) - 1, 1), np.float16)

@@ -1,5 +1,7 @@
 """States and paths together, against exact answers: every pattern of states is listed, and its paths are weighed."""
 
+import warnings
+
 import numpy as np
 import pytest
 import shapely
@@ -134,3 +136,15 @@ def test_an_animal_that_turns_up_behind_a_thin_wall_in_the_midst_of_a_rest_has_g
     assert (np.abs(walks.positions(paths)[:, between, 1]).max(axis=1) > 300).all()
     assert (paths.data.state.values[:, between] > 0).any(axis=1).all()
     assert (paths.data.state.values[:, (hours > turn + 2)] == 0).mean() > 0.95
+
+
+def test_the_state_at_a_fix_between_two_long_intervals_changes_on_a_map(tmp_path):
+    """Each interval is longer than any block, so that every block would end at the fix."""
+    model = given_fit([(2, 20, 0, 0), (2, 60, 0, 0)], [[0, 1], [1, 0]], [0.5, 0.5])
+    cover = walks.paint(tmp_path / "map.tif", lambda x, y: np.where(np.hypot(x, y) > 900, TOWN, FOREST))
+    track, sampler = walks.track([0, 12, 24], [[0, 0], [60, 0], [0, 60]], 30.0), movetrail.Sampler(burn_in=0, thin=2)
+    options = {"preference": {"artificial": 0.9}, "step": "2h", "draws": 400, "outliers": "keep", "progress": False}
+    with warnings.catch_warnings(action="ignore"):
+        paths = movetrail.smooth(track, cover, model=model, sampler=sampler, seed=1, **options)
+    at_the_fix = paths.data.state.values[:, walks.hours_of(paths) == 12].reshape(4, -1)
+    assert (np.ptp(at_the_fix, axis=1) > 0).all()

@@ -8,7 +8,7 @@ from movetrail.movement.ctcrw import DIFFUSE
 from movetrail.movement.states.bridges import fill_between, redraw_blocks
 from movetrail.movement.states.moves import Setting
 from movetrail.movement.states.parameters import CODES, Parameters
-from movetrail.movement.states.sweeps import FIXED_ERRORS, HIDDEN, group_sizes, sweep, sweep_blocks
+from movetrail.movement.states.sweeps import FIXED_ERRORS, HIDDEN, sweep, sweep_blocks, wide_groups
 from movetrail.movement.states.timeline import CELLS_PER_INTERVAL, Timeline, between, blocks_between, whole
 from movetrail.movement.states.walks import PACE, spread
 from movetrail.smc.compiling import kernel
@@ -44,7 +44,7 @@ class Course:
         draw = int(place % 1 * len(self._parameters.walks))
         if new := draw != self._draw:
             self._draw, self._now = draw, self._parameters.setting(draw, self._line, self.states, self._added)
-            self._groups = group_sizes(self._now)
+            self._wide = wide_groups(self._now)
         return new
 
     def steady_rest(self) -> None:
@@ -74,7 +74,7 @@ class Course:
         time, firsts = self._line.time, self._line.cell[1:].searchsorted(np.arange(len(self.states) + 1))
         return np.interp(time[self._points] - time[0], time[firsts] - time[0], np.arange(len(firsts)))
 
-    def propose(self, path: np.ndarray, ends: np.ndarray, points: np.ndarray, sweeps: int) -> np.ndarray:
+    def propose(self, path: np.ndarray, ends: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Sweep the states in some blocks with no regard to terrain, and return a new path at their `points`.
 
         `ends` is the (blocks, 2) first and last point of each. The move is reversible under the terrain-blind law,
@@ -84,8 +84,7 @@ class Course:
         self._nodes.view(float)[nodes] = path[ends]
         blocks = blocks_between(self._line, nodes)
         if self._parameters.state_count > 1:
-            group = self._groups[self._rng.integers(len(self._groups))]
-            sweep_blocks(self._line, self._now, blocks, group, sweeps, self._nodes, self._stream)
+            sweep_blocks(self._line, self._now, blocks, self._wide, self._nodes, self._stream)
         redraw_blocks(self._line, self._now, blocks, self._nodes, self._rng)
         return self._nodes.view(float).take(self._points[points], axis=0)
 

@@ -68,30 +68,30 @@ def sweep(line: Timeline, now: Setting, tails: Tails, stream: np.ndarray) -> np.
     """Redraw all states and errors in place. Return the log density of each HIDDEN fix, given the states."""
     densities, blocks = np.full(len(line.at), np.nan), whole(line)
     memory, no_path = np.empty((len(line.at) + 1, BELIEF_SIZE)), np.zeros((0, 2), complex)
-    groups = group_sizes(now)
+    groups = [1, *wide_groups(now)]
     for group in groups if stream[-1] % 2 else groups[::-1]:  # A bit of the random state picks their order.
         _sweep(line, now, tails, blocks, group, no_path, memory, densities, stream)
     return densities
 
 
 def sweep_blocks(
-    line: Timeline, now: Setting, blocks: np.ndarray, group: int, sweeps: int, path: np.ndarray, stream: np.ndarray
+    line: Timeline, now: Setting, blocks: np.ndarray, wide: list[int], path: np.ndarray, stream: np.ndarray
 ) -> None:
-    """Redraw the states in some blocks, round a `group` of fixes at a time, given the `path` at their fixed ends.
+    """Redraw the states in some blocks, three times and with `wide` groups between, given the `path` at their ends.
 
     The cell in which a block starts keeps its state, so that a block can be taken back without regard to the others.
     """
     memory, densities = np.empty((most_fixes(blocks) + 1, BELIEF_SIZE)), np.empty(len(line.at))
-    for _ in range(sweeps):
+    for group in [1, *wide, 1, *wide, 1]:  # They read the same backwards, so that each block's move is reversible.
         _sweep(line, now, FIXED_ERRORS, blocks, group, path, memory, densities, stream)
 
 
-def group_sizes(now: Setting) -> list[int]:
-    """Return how many fixes a sweep may take at a time: one and, if bouts last for many, enough for a whole bout."""
+def wide_groups(now: Setting) -> list[int]:
+    """Where bouts last for many fixes, a further sweep takes that many at a time, so that a whole bout can change."""
     if len(now.steps) == 1:
-        return [1]
+        return []
     intervals = -1 / now.chances[USUAL_SLOTS].mean(axis=0).diagonal().max() / CELLS_PER_INTERVAL
-    return [1, int(min(2 * intervals, _WIDEST_GROUP))] if intervals > _LONG_BOUT else [1]
+    return [int(min(2 * intervals, _WIDEST_GROUP))] if intervals > _LONG_BOUT else []
 
 
 @kernel
