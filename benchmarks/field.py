@@ -2,7 +2,7 @@
 
 python -m benchmarks.field [paper] [PAIR ...]
 
-With "paper", the model is the paper's. CPU time leaves out compiling, and reading the track.
+With "paper", the model is the paper's. CPU time is on one core, and leaves out compiling and reading the track.
 """
 
 import sys
@@ -22,7 +22,7 @@ def measure(name, options):
     lakes = Path(__file__).parents[1] / "data" / "lakes"
     movetrail.smooth(lakes / "track.csv", lakes / "landcover.tif", seed=1, progress=False, **options)
     pair, started = real_pair(name), time.process_time()
-    paths = movetrail.smooth(**pair, seed=1, progress=False, **options)
+    paths = movetrail.smooth(**pair, seed=1, progress=False, workers=1, **options)
     seconds, memory = time.process_time() - started, peak_memory()
     cell, kinds = paths.data.attrs["resolution"], paths.conflicts.kind
     line = (
