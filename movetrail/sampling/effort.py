@@ -38,7 +38,7 @@ class Extra(NamedTuple):
 NO_EXTRA = Extra((), np.zeros(0, np.int64), 0.0)
 
 _MOVES = np.array([1, 2, 6, 24])  # with states, at each level that three attempts can reach
-_MANY_SEGMENTS = 60  # as receivers give
+_MANY_SEGMENTS = 5
 _MOVE_OVERHEAD = 400  # steps
 _LEFT_BEHIND = 0.005  # the share of slowest intervals that is not waited for, where all get the same moves
 # What each level adds to the one below, in the cost of ordinary sweeps: thorough sweeps, and fine ones.
