@@ -163,9 +163,8 @@ class Weighting:
                 if weights
                 else "All passable ground is assumed to be alike, as the defaults do not cover the map's classes."
             )
-            if sum(map(len, self.inputs.fixes.values())) < ENOUGH_FIXES:
-                return f"{assumed} Learning them by default takes {ENOUGH_FIXES} fixes."
-            return f'{assumed} To learn weights from the track, use preference="estimate".'
+            short = sum(map(len, self.inputs.fixes.values())) < ENOUGH_FIXES
+            return f'{assumed} To learn weights from {"a longer" if short else "the"} track, use preference="estimate".'
         if not is_estimated(self.preference):
             return f"There are no habitat weights, as {self.why_none}: all passable ground is taken to be alike."
         shrinking = ", shrunk as far as best predicts held-out fixes" * (self.origin == "default")

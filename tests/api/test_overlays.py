@@ -51,7 +51,7 @@ def usual():
 
 def test_the_summary_says_what_each_overlay_does():
     said = " ".join(usual().notes)
-    assert f'"{NAME}", lines in the GeoDataFrame: a barrier.' in said
+    assert f'"{NAME}", lines in the GeoSeries: a barrier.' in said
     assert "a weight of 0.5 per hour inside, from 1 April to 30 June of every year" in said
     assert "a barrier below -30, weights per hour of 1 at -10, 0.5 at 20" in said
     assert "only the overlays act" in said and usual().preference is None
