@@ -10,6 +10,7 @@ import threading
 import time
 import warnings
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -73,7 +74,10 @@ def saved(monkeypatch):
     return keys
 
 
-def test_a_rerun_does_only_what_is_missing_damaged_or_changed(herd, smooth_herd, expected, saved, tmp_path):
+def test_a_rerun_does_only_what_is_missing_damaged_or_changed(herd, smooth_herd, saved, tmp_path):
+    # With a given thin no segment is run again, so the units can be counted.
+    smooth_herd = partial(smooth_herd, sampler=movetrail.Sampler(thin=10))
+    expected = smooth_herd()
     assert_same(smooth_herd(checkpoint=tmp_path), expected)
     assert len(saved) == 2 + 3 * 5  # A fit for each animal, and a survey and four chains for each segment.
     missing, cut, flipped = sorted(tmp_path.glob("run_state_chain*.npz"))[:3]
