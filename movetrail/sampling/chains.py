@@ -14,10 +14,11 @@ from movetrail.sampling.scene import Scene
 from movetrail.sampling.schedule import Schedule
 from movetrail.sampling.survey import Survey
 from movetrail.sampling.trace import summarise
-from movetrail.smc.engine import ROUND, Moments, Recorder, StretchedChain, sample_part
+from movetrail.smc.engine import ROUND, Moments, Place, Recorder, StretchedChain, sample_part
 
 _DRAWS_AT_ONCE = 8
-_MEASURING = 1  # the stream for the lengths of paths
+_KNOTS_PER_ANCHOR = 8
+_MEASURING, _STARTING = 1, 2  # the streams for the lengths of paths, and for fresh starts
 
 
 class Position(NamedTuple):
@@ -46,7 +47,8 @@ class Chain(NamedTuple):
 
     def pair_generator(self, scene: Scene) -> np.random.Generator:
         """Chains start in pairs on opposite sides of the mean, so that R-hat can see a route that one misses."""
-        return generator(self.seed, scene.animal, scene.number, self.number // 2)
+        again = (self.attempt, _STARTING) if self.attempt else ()
+        return generator(self.seed, scene.animal, scene.number, self.number // 2, *again)
 
     @property
     def numbers(self) -> range:
@@ -68,6 +70,8 @@ class ChainResult(NamedTuple):
     moments: Moments
     """Of what is watched in each interval: x and y at its middle, in blind standard deviations, and its states."""
     last: Position
+    centre: np.ndarray = np.zeros((0, 2), np.float32)
+    """At one speed, the mean position of each point in the last sweeps, from the blind mean."""
 
 
 def draw_exactly(
@@ -114,9 +118,11 @@ def run_chain(
         rng,
         tick,
         affordable_forks(scene.forks, len(scene)),
+        anchors=_anchors(scene, chain.extra.places),
     )
     del start
-    for sweeps in (schedule.burn_in // 2, schedule.burn_in - schedule.burn_in // 2):
+    unbent = schedule.burn_in // 2 if chain.start is None else 0
+    for sweeps in (unbent, schedule.burn_in - unbent):
         sweeper.burn_in(sweeps, invert(blind.cov))
 
     keeper, kept_at = _keeper(scene, chain, into), chain.kept_at
@@ -124,28 +130,40 @@ def run_chain(
     trace = np.empty((schedule.sweeps, len(middles), 2), np.float16)
     origin = blind.mean[middles] + sweeper.unbent()[middles, :2]
     unit = np.sqrt(np.einsum("kii->ki", blind.cov[middles]))
+    centre = np.empty((len(scene), 2), np.float32)
     for done in range(0, schedule.sweeps, ROUND):
         sweeps = min(ROUND, schedule.sweeps - done)
         numbers, rows = _within(kept_at, done, done + sweeps - 1), np.full(sweeps, -1)
         paths = np.empty((numbers.stop - numbers.start, len(scene), 4))
         rows[kept_at[numbers] - done] = np.arange(len(paths))
         for first, last in sweeper.stretches():
-            watched = _within(middles, first, last)
-            seen, drawn = np.empty((sweeps, *origin[watched].shape)), np.empty((len(paths), last - first + 1, 4))
-            recorders = [
-                Recorder(middles[watched] - first, np.arange(sweeps), seen),
-                Recorder(np.arange(last - first + 1), rows, drawn),
-            ]
+            watched, points = _within(middles, first, last), np.arange(last - first + 1)
+            seen, drawn = np.empty((sweeps, len(points), 2)), np.empty((len(paths), len(points), 4))
+            recorders = Recorder(points, np.arange(sweeps), seen), Recorder(points, rows, drawn)
             sweeper.sweep(first, last, sweeps, recorders)
             paths[:, first : last + 1] = drawn
-            trace[done : done + sweeps, watched] = (seen - origin[watched]) / unit[watched]
+            trace[done : done + sweeps, watched] = (seen[:, middles[watched] - first] - origin[watched]) / unit[watched]
+            if sweeps == ROUND or not done:
+                centre[first : last + 1] = seen.mean(axis=0) - blind.mean[first : last + 1]
         for number in range(numbers.start, numbers.stop):
             keeper.keep(number, paths[number - numbers.start])
         del paths
     end = Position(sweeper.unbent(), np.zeros(0, np.int8), np.zeros(0))
     del sweeper
     means, autocovariance = summarise(trace)
-    return ChainResult(keeper.draws, Moments(means + (origin - blind.mean[middles]) / unit, autocovariance), end)
+    moments = Moments(means + (origin - blind.mean[middles]) / unit, autocovariance)
+    return ChainResult(keeper.draws, moments, end, centre)
+
+
+def _anchors(scene: Scene, places: tuple[Place, ...]) -> np.ndarray:
+    """Return the knots that can best stay put for a round: outside slow places, and with least hold on the path."""
+    knots, spread = scene.knots, np.einsum("kii->k", scene.blind.cov)
+    if len(knots) < 3:
+        return knots
+    held = spread[knots[1:-1]] / np.minimum(spread[scene.middles[:-1]], spread[scene.middles[1:]])
+    for place in places:
+        held[_within(knots[1:-1], place.first, place.last)] = np.inf
+    return np.append(knots[1:-1][held <= np.sort(held)[len(held) // _KNOTS_PER_ANCHOR]], knots[-1])
 
 
 def _within(points: np.ndarray, first: int, last: int) -> slice:

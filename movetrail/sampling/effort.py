@@ -4,14 +4,18 @@ Each interval between fixes has a level of effort. Detours start above the rest,
 goes up for the next attempt.
 """
 
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from movetrail.ellipses import invert
 from movetrail.sampling.scene import Scene, runs
-from movetrail.smc.engine import Fork, Place, SweepOptions
+from movetrail.sampling.schedule import Schedule
+from movetrail.smc.engine import Fork, Move, Place, SweepOptions, bend_towards
 
 
 class Effort(IntEnum):
@@ -37,29 +41,45 @@ class Extra(NamedTuple):
 
 NO_EXTRA = Extra((), np.zeros(0, np.int64), 0.0)
 
+PILOT_SWEEPS = 24
+
 _MOVES = np.array([1, 2, 6, 24])  # with states, at each level that three attempts can reach
+_WORTH_A_TILT = 0.4  # standard deviations
 _MANY_SEGMENTS = 5
 _MOVE_OVERHEAD = 400  # steps
 _LEFT_BEHIND = 0.005  # the share of slowest intervals that is not waited for, where all get the same moves
-# What each level adds to the one below, in the cost of ordinary sweeps: thorough sweeps, and fine ones.
-_ADDED = {
-    Effort.WATCHED: (2.0, 0.0),
-    Effort.THOROUGH: (16.0, 0.0),
-    Effort.CREEPING: (50.0, 20.0),
-    Effort.UTMOST: (100.0, 200.0),
+# What each level spends at one speed, in the cost of ordinary sweeps.
+_SPENT = {
+    Effort.WATCHED: {Move.THOROUGH: 2.0, Move.SWITCH: 2.0},
+    Effort.THOROUGH: {Move.THOROUGH: 4.0, Move.SWITCH: 6.0},
+    Effort.CREEPING: {Move.THOROUGH: 48.0, Move.SWITCH: 14.0, Move.BILLIARDS: 8.0},
+    Effort.UTMOST: {Move.THOROUGH: 100.0, Move.SWITCH: 30.0, Move.BILLIARDS: 40.0},
+}
+_MARGIN = 12  # steps by which a place reaches beyond its slow intervals
+# With states, what each level adds to the one below.
+_ADDED_WITH_STATES = {
+    Effort.WATCHED: {Move.THOROUGH: 2.0},
+    Effort.THOROUGH: {Move.THOROUGH: 16.0},
+    Effort.CREEPING: {Move.THOROUGH: 50.0, Move.FINE: 20.0},
 }
 # Extra sweeps may add this many times the grid to the cost of a sweep or, on a short segment, this many steps.
 # Extra moves of the states may add as much again.
-_SHARE, _STEPS = 7.0, 30_000
+_SHARE, _SHARE_AT_ONE_SPEED, _STEPS = 7.0, 2.5, 30_000
 # A jump costs about so many ordinary steps, and all jumps together may cost this share of a sweep, beside _STEPS.
 _JUMP_PER_STEP, _JUMP_OVERHEAD, _SHARE_FOR_JUMPS = 10, 1000, 0.3
 
 
 def most_attempts(scene: Scene, segments: int) -> int:
-    """Return how often one of an animal's `segments` may be run. The last level of effort is for little work only."""
+    """Return how often one of an animal's `segments` may be run, counting pilots that find slow places."""
     if scene.model.switches:
         return 2 if _budget(scene) > _STEPS or segments > _MANY_SEGMENTS else 3
-    return len(_ADDED) - (len(scene) > _STEPS)
+    return len(_SPENT)
+
+
+def pilot_for(schedule: Schedule) -> Schedule:
+    """Return the schedule of a short run that finds the slow places. It serves as part of the burn-in."""
+    burn_in = max(schedule.burn_in - PILOT_SWEEPS, schedule.burn_in // 2)
+    return replace(schedule, draws=schedule.chains, burn_in=burn_in, thin=PILOT_SWEEPS)
 
 
 def escalate(levels: np.ndarray, *, unmixed: np.ndarray, doubtful: np.ndarray) -> np.ndarray:
@@ -68,10 +88,17 @@ def escalate(levels: np.ndarray, *, unmixed: np.ndarray, doubtful: np.ndarray) -
     return np.where(unmixed, np.maximum(levels + 1, Effort.THOROUGH), raised)
 
 
-def plan(scene: Scene, levels: np.ndarray, options: SweepOptions, *, blind: bool) -> Extra:
-    """Plan for each interval's level of effort. A `blind` chain has no blocks, and so moves all intervals alike."""
+def plan(
+    scene: Scene, levels: np.ndarray, options: SweepOptions, *, blind: bool, modes: Sequence[np.ndarray] = ()
+) -> Extra:
+    """Plan for each interval's level of effort. A `blind` chain has no blocks, and so moves all intervals alike.
+
+    `modes` are those of `mode_at`, for where earlier chains have been.
+    """
     # With states and no barrier it is the states that are slow, and the engine cannot help them.
-    places = () if blind or (scene.model.switches and scene.sights is None) else _slow_places(scene, levels, options)
+    places = (
+        () if blind or (scene.model.switches and scene.sights is None) else _slow_places(scene, levels, options, modes)
+    )
     steps = sum(place.cost(options) * place.rate for place in places)
     if not scene.model.switches or not len(levels):
         return NO_EXTRA._replace(places=places, steps=steps)
@@ -83,20 +110,50 @@ def plan(scene: Scene, levels: np.ndarray, options: SweepOptions, *, blind: bool
     return Extra(places, moves, steps + float(cost))
 
 
+def mode_at(scene: Scene, centre: np.ndarray) -> np.ndarray:
+    """Return the tilts that bend the blind walk to a chain's `centre`."""
+    bend = bend_towards(scene.blind.chain, centre.astype(float), invert(scene.blind.cov), _WORTH_A_TILT)
+    return np.zeros(scene.blind.chain.means.shape) if bend is None else bend.tilt
+
+
 def _budget(scene: Scene) -> float:
-    return max(_SHARE * len(scene), _STEPS)
+    return max((_SHARE if scene.model.switches else _SHARE_AT_ONE_SPEED) * len(scene), _STEPS)
 
 
-def _slow_places(scene: Scene, levels: np.ndarray, options: SweepOptions) -> tuple[Place, ...]:
-    knots, wanted = scene.knots, []
-    for level, efforts in _ADDED.items():
+class _Wish(NamedTuple):
+    place: Place
+    cost: float
+    intervals: int
+
+
+def _wishes(scene: Scene, levels: np.ndarray, options: SweepOptions, modes: Sequence[np.ndarray]) -> Iterator[_Wish]:
+    """Slow intervals that lie close together change mode together, so they make one place, at their highest level."""
+    raised = scene.per_step(levels, Effort.ORDINARY)[1:]
+    for first, last in runs(raised > Effort.ORDINARY, _MARGIN):
+        own = levels[scene.knots.searchsorted(first) : scene.knots.searchsorted(last)]
+        for move, effort in _SPENT[own.max()].items():
+            if move == Move.THOROUGH or (options.tuned and (move != Move.SWITCH or len(modes) > 1)):
+                tilts = np.array([one[first : last + 1] for one in modes]) if move == Move.SWITCH else None
+                yield _Wish(Place(first, last, 0.0, move, tilts), effort * (last - first), int(np.count_nonzero(own)))
+
+
+def _wishes_with_states(scene: Scene, levels: np.ndarray) -> Iterator[_Wish]:
+    knots = scene.knots
+    for level, efforts in _ADDED_WITH_STATES.items():
         for first, last in runs(levels >= level, 0):
             # The ends of a place stay put, so they must lie some way outside it.
             margin = max(int(1.5 * np.median(np.diff(knots[max(first - 20, 0) : last + 21]))), 4)
             ends = max(int(knots[first]) - margin, 0), min(int(knots[last]) + margin, len(scene) - 1)
-            for effort, fine in zip(efforts, (False, True), strict=True):
-                if effort:
-                    wanted.append((Place(*ends, 0.0, fine), effort * (ends[1] - ends[0]), last - first))
+            for move, effort in efforts.items():
+                yield _Wish(Place(*ends, 0.0, move), effort * (ends[1] - ends[0]), last - first)
+
+
+def _slow_places(
+    scene: Scene, levels: np.ndarray, options: SweepOptions, modes: Sequence[np.ndarray]
+) -> tuple[Place, ...]:
+    wanted = list(
+        _wishes_with_states(scene, levels) if scene.model.switches else _wishes(scene, levels, options, modes)
+    )
     if not wanted:
         return ()
 

@@ -11,13 +11,12 @@ from movetrail.smc.gaussian import GaussianChain
 from movetrail.smc.model import Bend
 from movetrail.smc.squareroot import multiply_by_covariance
 
-# In standard deviations: a goal further than _FAR from the mean is worth a tilt, which brings it to within _NEAR.
-_FAR, _NEAR = 2.0, 0.7
+_NEARER = 0.35  # A tilt leaves this share of the distance that makes it worth while.
 _ROUNDS = 10
 
 
-def bend_towards(chain: GaussianChain, goal: np.ndarray, precision: np.ndarray) -> Bend | None:
-    """Return a bend that brings the mean near `goal`, or None if it is near already.
+def bend_towards(chain: GaussianChain, goal: np.ndarray, precision: np.ndarray, far: float = 2.0) -> Bend | None:
+    """Return a bend that brings the mean within `far` standard deviations of `goal`, or None if it is.
 
     `goal` is (T, m), offsets in the first m components, and `precision` (T, m, m) inverts their covariances.
     """
@@ -26,10 +25,10 @@ def bend_towards(chain: GaussianChain, goal: np.ndarray, precision: np.ndarray) 
         miss = goal if bend is None else goal - bend.shift[:, :size]
         pull = np.einsum("kij,kj->ki", precision, miss)
         distance = np.sqrt(np.maximum(np.einsum("ki,ki->k", miss, pull), 0))
-        peaks = _peaks(distance)
+        peaks = _peaks(distance, far)
         if not len(peaks):
             break
-        part = (1 - _NEAR / distance[peaks])[:, None]
+        part = (1 - _NEARER * far / distance[peaks])[:, None]
         tilt = np.zeros(chain.means.shape)
         tilt[peaks, :size] = part * pull[peaks]
         # Tilts close together pull at each other's steps too. Ease each by as much as they overshoot there.
@@ -48,9 +47,9 @@ def _shift(chain: GaussianChain, tilt: np.ndarray) -> np.ndarray:
     return shift
 
 
-def _peaks(distance: np.ndarray) -> np.ndarray:
+def _peaks(distance: np.ndarray, limit: float) -> np.ndarray:
     """Return the furthest step of each run of steps that are too far."""
-    far = np.flatnonzero(distance > _FAR)
+    far = np.flatnonzero(distance > limit)
     if not len(far):
         return far
     run = np.cumsum(np.diff(far, prepend=far[0]) > 1)

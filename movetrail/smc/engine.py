@@ -4,6 +4,7 @@ Unlike the names in `movetrail.smc`, these are private, and may change between r
 """
 
 from movetrail.smc.backward import Recorder
+from movetrail.smc.bending import bend_towards
 from movetrail.smc.blocking import tuned_clock
 from movetrail.smc.blockwise import Blocks, spans
 from movetrail.smc.diagnostics import Moments, judge, moments
@@ -12,7 +13,7 @@ from movetrail.smc.jumps import Fork
 from movetrail.smc.model import FeynmanKac, with_chain
 from movetrail.smc.random import new_stream
 from movetrail.smc.sampling import log_potentials
-from movetrail.smc.stretches import ROUND, Place, StretchedChain, SweepOptions, sweep_spans
+from movetrail.smc.stretches import ROUND, Move, Place, StretchedChain, SweepOptions, sweep_spans
 
 __all__ = [
     "ROUND",
@@ -21,10 +22,12 @@ __all__ = [
     "Fork",
     "GaussianChain",
     "Moments",
+    "Move",
     "Place",
     "Recorder",
     "StretchedChain",
     "SweepOptions",
+    "bend_towards",
     "condition_in_place",
     "from_roots",
     "judge",

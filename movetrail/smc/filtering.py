@@ -1,5 +1,6 @@
 """The plain particle filter, and its estimate of the normalising constant."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from movetrail.smc.compiling import as_int, dimension, kernel
 from movetrail.smc.forward import FINE, PLAIN, Cloud, clear_lookahead, new_cloud, run_filter, start_filter, trace
 from movetrail.smc.model import FeynmanKac, Target, stretch_of
 from movetrail.smc.random import Seed, new_stream
-from movetrail.smc.resampling import scheme_number
+from movetrail.smc.resampling import scheme_number, weigh
 from movetrail.smc.squareroot import Dimension, Steps
 from movetrail.smc.sweeper import NoPathError, failure, free_steps
 
@@ -53,12 +54,10 @@ def particle_filter(
     steps, d = model.chain.means.shape
     cloud = new_cloud(steps, d, count, scheme_number(resampling))
     path, _ = run_pilot(model, cloud, new_stream(seed))
-    log_weights = cloud.log_weight[:, :count]
-    peaks = log_weights.max(axis=1, keepdims=True)
     return FilterRun(
-        float(np.sum(peaks[:, 0] + np.log(np.exp(log_weights - peaks).mean(axis=1)))),
+        _log_mean_weight(cloud),
         cloud.state[:, :, :count].transpose(0, 2, 1) + model.chain.means[:, None],
-        log_weights,
+        cloud.log_weight[:, :count],
         np.where(cloud.moved[1:, None], cloud.ancestors[1:, :count], np.arange(count)),
         path + model.chain.means,
     )
@@ -92,6 +91,32 @@ def run_pilot(
         if not (revive and isinstance(problem, NoPathError)):
             raise problem
         cloud.log_weight[failed, 0], row = 0.0, failed + 1
+
+
+def filter_once(
+    steps: Steps, target: Target, cloud: Cloud, reference: np.ndarray | None, stream: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Return a line through one filter, and the log of its estimate of the mean weight: minus infinity if it died.
+
+    A start that is not the model's own stays put, at the target's centre or at that of the `reference`.
+    """
+    path, pinned = np.zeros(target.centre.shape) if reference is None else reference.copy(), target.first > 0
+    fixed, slots = (dimension(path.shape[1]), steps, target, cloud), np.empty(len(path), np.int64)
+    if _pilot(*fixed, path, pinned, reference is not None, int(pinned), PLAIN, slots, stream)[1] != FINE:
+        return path, -np.inf
+    return path, _log_mean_weight(cloud)
+
+
+@kernel
+def _log_mean_weight(cloud: Cloud) -> float:
+    """Return the log of a finished filter's estimate of the normalising constant."""
+    total, weight = 0.0, cloud.scratch.weight
+    for k in range(len(cloud.log_weight)):
+        weight_sum, best = weigh(cloud.log_weight, k, cloud.lookahead, weight), 0
+        while weight[best] < 0.5:
+            best += 1
+        total += cloud.log_weight[k, best] + math.log(weight_sum / weight[best] / cloud.size)
+    return total
 
 
 @kernel

@@ -35,6 +35,10 @@ class Fork(NamedTuple):
     covariances: np.ndarray
     """(gates, 2, 2)"""
 
+    def between(self, first: int, last: int) -> "Fork":
+        """Return the part that lies between two steps."""
+        return self._replace(first=max(self.first, first), last=min(self.last, last))
+
 
 class Jump:
     """The move at one fork, whose ends are those of a `PinnedPart`."""

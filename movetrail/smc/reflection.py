@@ -26,12 +26,15 @@ class Reflection:
         """Update the stretch's offsets from the chain's mean, in place."""
         middle = self._part.middle(path)
         image = middle + (path - middle) @ self._matrix.T
-        if -rng.exponential() < self._log_density(image, middle) - self._log_density(path, middle):
+        level, proposed = -rng.exponential(), self._log_density(image, middle)
+        if proposed > -np.inf and level < proposed - self._log_density(path, middle):
             path[:] = image
 
     def _log_density(self, path: np.ndarray, middle: np.ndarray) -> float:
         part, noise = self._part, path - middle
+        potentials = log_potentials(self._model, part.means + path, first=self._first)[part.moving.start :].sum()
+        if potentials == -np.inf:
+            return -np.inf
         noise[1:] -= np.einsum("kij,kj->ki", part.transition[1:], noise[:-1])
         white = np.einsum("kij,kj->ki", self._whiten, noise[part.moving])
-        potentials = log_potentials(self._model, part.means + path, first=self._first)
-        return float(potentials[part.moving.start :].sum() - np.sum(white**2) / 2)
+        return float(potentials - np.sum(white**2) / 2)

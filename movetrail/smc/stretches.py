@@ -10,12 +10,14 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from movetrail.smc.backward import Recorder
 from movetrail.smc.bending import bend_towards
+from movetrail.smc.billiards import TURNS_PER_SWEEP, Billiards
 from movetrail.smc.blocking import blocking_by_time
 from movetrail.smc.jumps import Fork, Jump
 from movetrail.smc.model import Bend, FeynmanKac
@@ -23,6 +25,7 @@ from movetrail.smc.random import new_stream
 from movetrail.smc.reflection import Reflection
 from movetrail.smc.resampling import SYSTEMATIC, scheme_number
 from movetrail.smc.sweeper import Sweeper
+from movetrail.smc.switching import Switch
 
 STRETCH = 3000
 """Steps swept together."""
@@ -46,20 +49,44 @@ class SweepOptions:
     """Whether the engine varies the blocks, bends the proposal and jumps. If not, the clock alone is obeyed."""
 
 
-class Place(NamedTuple):
-    """Steps `first` to `last`, and their extra sweeps per ordinary sweep.
+class Move(IntEnum):
+    """The kinds of extra sweep."""
 
-    Thorough sweeps have many particles, to find another mode. Fine ones have short blocks, to creep along a narrow one.
-    """
+    THOROUGH = 0
+    """With many particles, to find another mode."""
+    FINE = 1
+    """With short blocks, to creep along a narrow one."""
+    BILLIARDS = 2
+    """To slide along its edges. This needs burn-in."""
+    SWITCH = 3
+    """Between modes that are known."""
+
+
+class Place(NamedTuple):
+    """Steps `first` to `last`, and their extra sweeps per ordinary sweep."""
 
     first: int
     last: int
     rate: float
-    fine: bool
+    move: Move
+    tilts: np.ndarray | None = None
+    """(modes, steps, d) for switches."""
+
+    def between(self, first: int, last: int) -> "Place":
+        """Return the part that lies between two steps."""
+        first, last = max(self.first, first), min(self.last, last)
+        tilts = None if self.tilts is None else self.tilts[:, first - self.first : last - self.first + 1]
+        return self._replace(first=first, last=last, tilts=tilts)
+
+    def particles(self, options: SweepOptions) -> int:
+        """Return how many its sweeps use. Billiards use none, and cost what ordinary sweeps do."""
+        if self.move == Move.SWITCH:
+            return max(options.thorough_particles // 2, options.particles)
+        return options.thorough_particles if self.move == Move.THOROUGH else options.particles
 
     def cost(self, options: SweepOptions) -> float:
         """Return about how many ordinary steps one of its sweeps costs."""
-        return (self.last - self.first) * (1.0 if self.fine else options.thorough_particles / options.particles)
+        return (self.last - self.first) * self.particles(options) / options.particles
 
 
 Span = TypeVar("Span", Place, Fork)
@@ -95,9 +122,13 @@ class StretchedChain:
     """Where jumps between modes are tried, once in every `sweeps_per_jump`."""
     sweeps_per_jump: int = 2
     bend: Bend | None = None
+    anchors: np.ndarray | None = None
+    """The knots at which stretches may meet, if not all. They include the last."""
 
     def __post_init__(self) -> None:
         self.stream, self.forks = new_stream(self.rng), self.forks if self.options.tuned else ()
+        self._billiards: dict[tuple[int, int], Billiards] = {}
+        self._burning_in = False
         # Long blocks last two tuned blocks or two intervals between knots, whichever is more.
         by_interval = np.repeat(1 / np.diff(self.knots), np.diff(self.knots))
         self.slow_clock = np.concatenate([[0.0], np.cumsum(np.minimum(np.diff(self.clock), by_interval) / 2)])
@@ -110,7 +141,8 @@ class StretchedChain:
         """Return the first and last step of stretches that cover the path. They meet at knots where they can."""
         last = len(self.path) - 1
         wanted = np.arange(self.rng.integers(STRETCH // 2, 3 * STRETCH // 2), last - STRETCH // 2, STRETCH)
-        at_knots = self.knots[np.searchsorted(self.knots, wanted)]
+        ends = self.knots if self.anchors is None else self.anchors
+        at_knots = ends[np.searchsorted(ends, wanted)]
         inner = np.unique(np.where(at_knots - wanted < STRETCH // 2, at_knots, wanted))
         return list(itertools.pairwise([0, *inner.tolist(), last]))
 
@@ -121,7 +153,7 @@ class StretchedChain:
         """
         if not sweeps:
             return
-        size = precision.shape[1]
+        size, self._burning_in = precision.shape[1], True
         average = np.zeros((len(self.path), size))
         for done in range(0, sweeps, ROUND):
             count = min(ROUND, sweeps - done)
@@ -129,6 +161,7 @@ class StretchedChain:
                 seen = np.empty((count, last - first + 1, size))
                 self.sweep(first, last, count, [Recorder(np.arange(last - first + 1), np.arange(count), seen)])
                 average[first + (first > 0) : last + 1] += seen[:, int(first > 0) :].sum(axis=0) / sweeps
+        self._burning_in = False
         if self.options.tuned:
             self.path, self.bend = self.unbent(), None
             average -= self.model.chain.means[:, :size]
@@ -151,18 +184,13 @@ class StretchedChain:
 
     def extra_sweeps(self, first: int, last: int, turns: int) -> Iterator[int]:
         """Give the slow places and forks between two steps their due for so many sweeps, yielding after each."""
-        extras = [
-            (place, self.rng.random(), self._extra(place), self._reflection(place))
-            for place in _inside(self.places, first, last)
-        ]
+        extras = [(place, self.rng.random(), self._extra(place)) for place in _inside(self.places, first, last)]
         jumps = [(fork, Jump(self.model, fork)) for fork in _inside(self.forks, first, last)]
         for done in range(turns):
-            for place, phase, sweeper, reflection in extras:
+            for place, phase, move in extras:
                 if count := int((done + 1) * place.rate + phase) - int(done * place.rate + phase):
                     with self._unbent_part(place.first, place.last) as part:
-                        sweeper.run(part, count, self.stream)
-                        if reflection is not None and self.rng.random() < 0.5:
-                            reflection.attempt(part, self.rng)
+                        move(part, count)
                     self.tick(count * place.cost(self.options))
             for fork, jump in jumps if done % self.sweeps_per_jump == 0 else ():
                 with self._unbent_part(fork.first, fork.last) as part:
@@ -189,23 +217,41 @@ class StretchedChain:
             cuts = [cuts[n] for n in self.rng.permutation(len(cuts))[:sweeps]]
         return self._sweeper(first, last, cuts, self.options.particles, self.bend)
 
-    def _extra(self, place: Place) -> Sweeper:
+    def _extra(self, place: Place) -> Callable[[np.ndarray, int], None]:
+        """Return a function that gives the part of the path in a place so many of its extra sweeps."""
+        if place.move == Move.BILLIARDS:
+            if (ends := (place.first, place.last)) not in self._billiards:
+                self._billiards[ends] = Billiards(self.model, *ends)
+            billiards = self._billiards[ends]
+            return lambda part, count: billiards.run(part, count * TURNS_PER_SWEEP, self.rng, tune=self._burning_in)
+        if place.tilts is not None:
+            switch = Switch(self.model, place.first, place.last, place.tilts, place.particles(self.options))
+            return lambda part, count: switch.run(part, count, self.rng, self.stream)
+        sweeper, reflection = self._extra_sweeper(place), self._reflection(place)
+
+        def move(part: np.ndarray, count: int) -> None:
+            sweeper.run(part, count, self.stream)
+            if reflection is not None and self.rng.random() < 0.5:
+                reflection.attempt(part, self.rng)
+
+        return move
+
+    def _extra_sweeper(self, place: Place) -> Sweeper:
         """Extra sweeps are not bent, since a bend towards the path's own mode would hide the others."""
         first, last = place.first, place.last
         tuned, slow = self.clock[first : last + 1], self.slow_clock[first : last + 1]
         cuts = [_Cut(tuned, 1.0, self.rng.random())]
-        if self.options.tuned and place.fine:
+        if self.options.tuned and place.move == Move.FINE:
             cuts += [_Cut(np.arange(len(tuned)), length, self.rng.random()) for length in _FINE_STEPS]
         elif self.options.tuned:
             shortest = 3 * (slow[-1] - slow[0]) / (last - first)
             cuts += [_Cut(slow, length, self.rng.random(), length > 0.5) for length in _LENGTHS if length >= shortest]
-        particles = self.options.particles if place.fine else self.options.thorough_particles
-        sweeper = self._sweeper(first, last, cuts, particles, None)
+        sweeper = self._sweeper(first, last, cuts, place.particles(self.options), None)
         sweeper.phase = int(self.rng.integers(len(cuts)))
         return sweeper
 
     def _reflection(self, place: Place) -> Reflection | None:
-        if place.fine:
+        if place.move == Move.FINE:
             return None
         return Reflection(self.model, place.first, place.last, self.flip(place.first, place.last))
 
@@ -224,8 +270,7 @@ class StretchedChain:
 
 def _inside(spans: Sequence[Span], first: int, last: int) -> list[Span]:
     """Return the parts of some spans that lie between two steps."""
-    touching = (one for one in spans if one.first < last and one.last > first)
-    return [one._replace(first=max(one.first, first), last=min(one.last, last)) for one in touching]
+    return [one.between(first, last) for one in spans if one.first < last and one.last > first]
 
 
 def sweep_spans(

@@ -80,7 +80,7 @@ def _span(way: Corridor, sd: np.ndarray, point: int, size: float) -> tuple[int, 
     """Return the points on either side at which a fix holds the path, or it is well clear of an obstacle."""
     ends = []
     for side in (np.arange(point, max(point - _LONGEST, -1), -1), np.arange(point, min(point + _LONGEST, len(sd)))):
-        held = (sd[side] < np.maximum.accumulate(sd[side]) / 3) & np.isin(side, way.fixes)
+        held = (sd[side] < np.maximum.accumulate(sd[side]) / 3) & (way.fixes[way.fixes.searchsorted(side)] == side)
         clear = np.hypot(*(way.mean[side] - way.mean[point]).T) > 2 * size + 2 * sd[side]
         ends.append(int(side[np.argmax(np.append((held | clear)[:-1], True))]))
     return ends[0], ends[1]

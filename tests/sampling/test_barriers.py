@@ -182,3 +182,13 @@ def test_tracks_over_180_degrees_and_round_a_pole(tmp_path, lon, lat):
     assert trespasses(paths, land.buffer(-50)) == 0
     parts = paths.to_geodataframe(crs=4326).explode().geometry
     assert max(np.abs(np.diff(shapely.get_coordinates(part)[:, 0])).max() for part in parts) < 90
+
+
+def test_fixes_on_a_spit_put_the_animal_on_each_side_equally(tmp_path):
+    hours = [0, 1, 2, 2.1, 2.2, 3.2, 4.2]
+    xy = [[0, -1500], [0, -900], [0, 0], [0, 0], [0, 0], [0, -900], [0, -1500]]
+    paths = smooth(tmp_path, shapely.box(-80, -300, 80, 3000), xy, sd=30.0, hours=hours, step="3min")
+    east = walks.positions(paths)[:, np.abs(walks.hours_of(paths) - 2.1).argmin(), 0] > 0
+    assert paths.diagnostics.mixed.all()
+    assert all(0 < chain.mean() < 1 for chain in east.reshape(4, -1))
+    assert east.mean() == pytest.approx(0.5, abs=0.2)
