@@ -163,7 +163,10 @@ def _anchors(scene: Scene, places: tuple[Place, ...]) -> np.ndarray:
     held = spread[knots[1:-1]] / np.minimum(spread[scene.middles[:-1]], spread[scene.middles[1:]])
     for place in places:
         held[_within(knots[1:-1], place.first, place.last)] = np.inf
-    return np.append(knots[1:-1][held <= np.sort(held)[len(held) // _KNOTS_PER_ANCHOR]], knots[-1])
+    # The best of every few, since after a long gap between anchors the same one would be taken in every round.
+    groups = np.pad(held, (0, -len(held) % _KNOTS_PER_ANCHOR), constant_values=np.inf).reshape(-1, _KNOTS_PER_ANCHOR)
+    best = groups.argmin(axis=1) + _KNOTS_PER_ANCHOR * np.arange(len(groups))
+    return np.append(knots[1:-1][best[np.isfinite(held[best])]], knots[-1])
 
 
 def _within(points: np.ndarray, first: int, last: int) -> slice:
