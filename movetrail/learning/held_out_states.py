@@ -47,7 +47,7 @@ def predict_hidden(
         for number, seen in enumerate(_states(course, draws, rng)):
             path = _blind_path(course)
             densities.append(seen[targets[which]])
-            predicted[which, number] = path[0, course.knots[targets[which]]]
+            predicted[which, number] = path[0, course.knots[targets[which]], :2]
             if follow is not None:
                 follow(which, number, path)
         log_density[which] = logsumexp(densities, axis=0) - np.log(draws)
@@ -84,7 +84,7 @@ def blind_paths(course: Course, draws: int, rng: np.random.Generator) -> Iterato
 
 
 def _blind_path(course: Course) -> np.ndarray:
-    return np.ascontiguousarray(course.draw_blind()[None, :, :2])
+    return course.draw_blind()[None]
 
 
 def _states(course: Course, draws: int, rng: np.random.Generator) -> Iterator[np.ndarray]:

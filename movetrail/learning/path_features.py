@@ -8,11 +8,11 @@ from movetrail.learning.unknowns import KNOWN, Term, Unknowns
 from movetrail.movement.states.course import Course
 from movetrail.sampling.scene import Scene
 from movetrail.smc.compiling import inlined, kernel
-from movetrail.smc.lanes import WIDTH, floor, full, store
+from movetrail.smc.lanes import WIDTH, full, store
 from movetrail.terrain.ground import BARRIER, Ground, cell_at, in_phase, to_cells, touches
 from movetrail.terrain.lines import any_within, has_barrier, meetings, weigh_step
 from movetrail.terrain.overlaid import IDLE
-from movetrail.terrain.turning_back import Shore, set_steps, shore, shore_bonus
+from movetrail.terrain.turning_back import Shore, shore, shore_bonus
 from movetrail.units import HOUR
 
 WITH, WITHOUT = 0, 1
@@ -49,8 +49,6 @@ class _Layout(NamedTuple):
     firm: np.ndarray
     bounds: np.ndarray
     shore: Shore
-    lanes: np.ndarray
-    """Room for two vectors."""
 
 
 class FeatureSums:
@@ -71,9 +69,10 @@ class FeatureSums:
         hours = np.diff(scene.grid.time, append=scene.grid.time[-1]) / HOUR
         areas = np.concatenate(places), np.hstack(layer_at)
         # Without the bonus for turning back, the classes along a shore would be given the weight that it stands for.
-        turning = scene.new_shore() if scene.model.switches else shore(None, 0), np.zeros(2 * WIDTH)
+        turning = scene.new_shore() if scene.model.switches else shore(None, 0)
+        self._scene = scene
         self._layout = _Layout(
-            scene.ground, hours, HOUR / scene.per, *areas, np.array(own, np.int64), scale, firm, bounds, *turning
+            scene.ground, hours, HOUR / scene.per, *areas, np.array(own, np.int64), scale, firm, bounds, turning
         )
         self._amounts = np.zeros((len(bounds), 2, draws, len(self._features)), np.float32)
         self._passable = np.empty((len(bounds), 2, draws), bool)
@@ -86,8 +85,7 @@ class FeatureSums:
 
     def move_as(self, course: Course) -> None:
         """Take the next paths to be in the course's present states, which decide how early the animal turns back."""
-        if self.turns_back:
-            set_steps(self._layout.shore, self._layout.ground, *course.step_variances())
+        self._scene.turn_back(self._layout.shore, course, np.arange(len(self._scene)))
 
     def follow(self, side: int, which: np.ndarray, first: int, paths: np.ndarray) -> None:
         """Take whole paths as they are, for the fixes `which`."""
@@ -140,7 +138,8 @@ def _follow(
             there, sums = _place(layout.ground, paths[path, k, 0], paths[path, k, 1]), running[k]
             for slot in range(slots + 2):
                 sums[slot] = running[k - 1, slot]
-            blocked = _take_step(layout, k, here, there, sums)
+            heading = complex(paths[path, k, 2], paths[path, k, 3]) if paths.shape[2] > 2 else 0j
+            blocked = _take_step(layout, k, here, there, heading, sums)
             sums[slots] += blocked
             sums[slots + 1] += blocked and layout.firm[k]
             here = there
@@ -178,7 +177,7 @@ def _follow_pulled(
                 x = paths[path, at, 0] + pull[p, 0] * dx + pull[p, 1] * dy
                 y = paths[path, at, 1] + pull[p, 2] * dx + pull[p, 3] * dy
                 there = _place(layout.ground, x, y)
-                if k > start and _take_step(layout, k, here, there, sums):
+                if k > start and _take_step(layout, k, here, there, 0j, sums):
                     clear = clear and not (layout.firm[k] or before < k <= after)
                 here = there
             for slot in range(amounts.shape[3]):
@@ -196,7 +195,7 @@ def _place(ground: Ground, x: float, y: float) -> tuple[float, float]:
 
 @inlined
 def _take_step(
-    layout: _Layout, k: int, here: tuple[float, float], there: tuple[float, float], sums: np.ndarray
+    layout: _Layout, k: int, here: tuple[float, float], there: tuple[float, float], heading: complex, sums: np.ndarray
 ) -> bool:
     """Add the features of the step to point k, and tell whether it meets a barrier."""
     left, hours = in_phase(layout.ground, k - 1), layout.hours[np.uint64(k - 1)]
@@ -220,19 +219,19 @@ def _take_step(
     if known == -np.inf or cell & 255 == BARRIER:
         return True
     if len(layout.shore.reach):
-        sums[0] += _turning_bonus(layout, k, *there, cell >> 8)
+        sums[0] += _turning_bonus(layout, k, *there, heading, cell >> 8)
     return max(abs(there[0] - here[0]), abs(there[1] - here[1])) >= (cell >> 8) - 1 and touches(cells, *here, *there)
 
 
 @inlined
-def _turning_bonus(layout: _Layout, k: int, column: float, row: float, room: int) -> float:
+def _turning_bonus(layout: _Layout, k: int, column: float, row: float, heading: complex, room: int) -> float:
     """Return what the sampler gives a passable point k, which is `room` cells from a barrier, for turning back."""
-    ground, lanes, far = layout.ground, layout.lanes, layout.shore.reach[k]
+    ground, aims, far = in_phase(layout.ground, k), layout.shore.aims, layout.shore.reach[k]
     fenced = has_barrier(ground.lines, k) and any_within(ground.lines, column - far, row - far, column + far, row + far)
     if room > far and not fenced:
         return 0.0
-    store(lanes, 0, full(ground.west + column / ground.columns_per_metre))
-    store(lanes, WIDTH, full(ground.north - row / ground.rows_per_metre))
-    columns, rows = floor(full(column)), floor(full(row))
-    store(lanes, 0, shore_bonus(layout.shore, ground, k, lanes, 0, WIDTH, columns, rows, np.int64(fenced)))
-    return lanes[0]
+    pulled = layout.shore.pull[k] * heading
+    store(aims, 0, full(ground.west + column / ground.columns_per_metre + pulled.real))
+    store(aims, WIDTH, full(ground.north - row / ground.rows_per_metre + pulled.imag))
+    store(aims, 0, shore_bonus(layout.shore, ground, k, np.int64(fenced)))
+    return aims[0]

@@ -13,11 +13,11 @@ from movetrail.movement.states.course import Course
 from movetrail.smc.engine import FeynmanKac, Fork, GaussianChain, leading_covariances
 from movetrail.study.time_grid import Grid
 from movetrail.terrain.forks import find_forks
-from movetrail.terrain.ground import BARRIER, Ground
+from movetrail.terrain.ground import BARRIER, Ground, distances_to_passable, ground_at
 from movetrail.terrain.overlaid import Overlaid, weigh_overlaid
-from movetrail.terrain.potential import Terrain, terrain_potential
+from movetrail.terrain.potential import NO_QUADRATICS, Terrain, terrain_potential
 from movetrail.terrain.routes import Corridor, corridor
-from movetrail.terrain.turning_back import Shore, measure_sights, shore
+from movetrail.terrain.turning_back import Shore, least_move, measure_sights, set_steps, shore
 from movetrail.terrain.window import Window
 from movetrail.units import HOUR
 
@@ -139,6 +139,15 @@ class Scene:
         """Return what one chain needs to let the animal turn back at barriers."""
         return shore(self.sights, len(self))
 
+    def turn_back(self, shore: Shore, course: Course, points: np.ndarray) -> None:
+        """Note in `shore` how early the animal turns back on the way to some points, in the course's present states."""
+        if len(shore.sights):
+            set_steps(shore, self.ground, course.step_sizes(points, least_move(self.ground), self._usual_error), points)
+
+    @cached_property
+    def _usual_error(self) -> float:
+        return float(np.sqrt(np.median(np.einsum("nii->n", self.cov)) / 2))
+
     def on(
         self, window: Window, weights: np.ndarray, per: int, overlaid: Overlaid, as_mapped: Window | None = None
     ) -> "Scene":
@@ -159,8 +168,22 @@ class Scene:
         scene._built.update(blind=Blind(chain, leading_covariances(chain, 2)), ground=self.ground)
         return scene
 
-    def course(self, rng: np.random.Generator) -> Course:
-        return self.model.course(self.grid.time, self.grid.at, self.xy, self.cov, rng)
+    def course(self, rng: np.random.Generator, *stand_ins: np.ndarray) -> Course:
+        """Return states for a sampler to move, given the fixes, or places and errors that stand in for theirs."""
+        xy, cov = stand_ins or (self.xy, self.cov)
+        return self.model.course(self.grid.time, self.grid.at, xy, cov, rng)
+
+    def depths(self, xy: np.ndarray, cov: np.ndarray, enough: float) -> np.ndarray:
+        """Return how many standard deviations a place for each fix lies from the ground that is passable at its time.
+
+        Values under `enough` are only bounds.
+        """
+        at, phases, precision = self.grid.at, self.ground.phases.at, invert(cov)
+        phase, depth = phases[np.minimum(at, len(phases) - 1)], np.empty(len(at))
+        for one in np.unique(phase):
+            own = np.flatnonzero(phase == one)
+            depth[own] = distances_to_passable(ground_at(self.ground, at[own[0]]), xy[own], precision[own], enough)
+        return depth
 
     def flip(self, first: int, last: int) -> np.ndarray:
         """Return the matrix that flips a path across the line between two points of the blind mean."""
@@ -179,8 +202,18 @@ class Scene:
         found[:1] |= marked[0]
         return found
 
-    def posterior(self, crossings: np.ndarray, *, penalty: float = np.inf, turning: Shore | None = None) -> FeynmanKac:
-        """Return the model to sample. A finite `penalty` makes all barriers soft, and the dearer the deeper."""
+    def posterior(
+        self,
+        crossings: np.ndarray,
+        *,
+        penalty: float = np.inf,
+        turning: Shore | None = None,
+        quadratics: np.ndarray = NO_QUADRATICS,
+    ) -> FeynmanKac:
+        """Return the model to sample. A finite `penalty` makes all barriers soft, and the dearer the deeper.
+
+        `turning` and `quadratics` add to the potential, as in `Terrain`.
+        """
         time = self.grid.time
         lengths = self.per_step(np.diff(time[self.knots]), 1)
         part = np.diff(time, prepend=time[0]) / lengths
@@ -191,6 +224,7 @@ class Scene:
             cost,
             float(penalty < np.inf),
             turning or shore(None, 0),
+            quadratics,
         )
         return FeynmanKac(self.blind.chain, terrain_potential, terrain)
 

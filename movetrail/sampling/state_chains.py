@@ -17,6 +17,7 @@ from movetrail.sampling.chains import Chain, ChainResult, Position
 from movetrail.sampling.draws import Keeper
 from movetrail.sampling.first_path import find_start
 from movetrail.sampling.joint_moves import JointSampler
+from movetrail.sampling.lures import find_lures
 from movetrail.sampling.scene import Scene
 from movetrail.sampling.survey import Survey
 from movetrail.sampling.trace import summarise
@@ -61,11 +62,13 @@ def run_state_chain(
 ) -> ChainResult:
     """Burn in and draw, on a map."""
     schedule, rng, middles = chain.schedule, chain.generator(scene), scene.middles
-    course, turns = scene.course(rng), _parameter_turns(scene, chain)
+    lures = find_lures(scene, survey.crossings, tick)
+    course = scene.course(rng, *lures)
+    turns = _parameter_turns(scene, chain)
     course.steady_rest()
     course.use_parameters(turns[0])
     start = chain.start or _first_position(scene, survey, chain, course, tick)
-    sampler = JointSampler(scene, survey, chain, course, start, rng, tick)
+    sampler = JointSampler(scene, survey, chain, course, lures.corrections(scene), start, rng, tick)
 
     keeper = Keeper(scene, course, chain.numbers, into)
     numbers = {sweep: number for number, sweep in enumerate(chain.kept_at.tolist())}
@@ -106,7 +109,8 @@ def _first_position(
         own, shared = scene.with_chain(course.chain()), chain.pair_generator(scene)
         offsets = find_start(own, survey.crossings, survey.route, shared, tick, mirrored=chain.number % 2 == 1)
         steps = np.hypot(*np.diff(own.blind.mean + offsets[:, :2], axis=0).T)
-        plausible = _IMPLAUSIBLE * np.sqrt(course.step_variances().sum(axis=0)) + 2 / scene.ground.columns_per_metre
+        foretold, rest = course.step_sizes(np.arange(len(scene)))
+        plausible = _IMPLAUSIBLE * np.sqrt(foretold**2 + rest) + 2 / scene.ground.columns_per_metre
         forced = scene.per_interval(np.r_[0, steps] > plausible)
         if not forced.any():
             break

@@ -6,10 +6,10 @@ Unlike the names in `movetrail.smc`, these are private, and may change between r
 from movetrail.smc.backward import Recorder
 from movetrail.smc.bending import bend_towards
 from movetrail.smc.blocking import tuned_clock
-from movetrail.smc.blockwise import Blocks, spans
+from movetrail.smc.blockwise import BlockFilter, Laws, in_batches, spans
 from movetrail.smc.diagnostics import Moments, judge, moments
 from movetrail.smc.gaussian import GaussianChain, condition_in_place, from_roots, leading_covariances, sample_part
-from movetrail.smc.jumps import Fork
+from movetrail.smc.jumps import Fork, Jump
 from movetrail.smc.model import FeynmanKac, with_chain
 from movetrail.smc.random import new_stream
 from movetrail.smc.sampling import log_potentials
@@ -17,10 +17,12 @@ from movetrail.smc.stretches import ROUND, Move, Place, StretchedChain, SweepOpt
 
 __all__ = [
     "ROUND",
-    "Blocks",
+    "BlockFilter",
     "FeynmanKac",
     "Fork",
     "GaussianChain",
+    "Jump",
+    "Laws",
     "Moments",
     "Move",
     "Place",
@@ -30,6 +32,7 @@ __all__ = [
     "bend_towards",
     "condition_in_place",
     "from_roots",
+    "in_batches",
     "judge",
     "leading_covariances",
     "log_potentials",

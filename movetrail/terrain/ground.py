@@ -8,12 +8,13 @@ Overlays add lines, and may make the ground change along the path. `ground_at` t
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from movetrail.errors import InputError
 from movetrail.smc.compiling import as_int, inlined, kernel, routine
+from movetrail.smc.lanes import Lanes, floor, load, where
 from movetrail.terrain.lines import Lines, lines_at, no_lines, weigh_step
 from movetrail.terrain.window import Window
 
@@ -147,6 +148,16 @@ def to_cells(ground: Ground, x: float, y: float) -> tuple[float, float]:
     rows, columns = ground.cells.shape
     column, row = (x - ground.west) * ground.columns_per_metre, (ground.north - y) * ground.rows_per_metre
     return min(column, columns - 0.5) if column > 0.5 else 0.5, min(row, rows - 0.5) if row > 0.5 else 0.5
+
+
+@inlined
+def locate(ground: Ground, states: Any, at: int, width: int) -> tuple[Lanes, Lanes]:
+    """Return the whole columns and rows of eight states, kept within the window."""
+    rows, columns = ground.cells.shape
+    column = floor((load(states, at) - ground.west) * ground.columns_per_metre)
+    row = floor((ground.north - load(states, width + at)) * ground.rows_per_metre)
+    column, row = where(column < columns - 1.0, column, columns - 1.0), where(row < rows - 1.0, row, rows - 1.0)
+    return where(column > 0.0, column, 0.0), where(row > 0.0, row, 0.0)
 
 
 @inlined

@@ -18,7 +18,7 @@ from movetrail.smc.lanes import (
     absolute,
     bits,
     convert,
-    floor,
+    full,
     gather,
     load,
     positions,
@@ -27,9 +27,11 @@ from movetrail.smc.lanes import (
     where,
 )
 from movetrail.smc.potentials import BATCH_SIGNATURE, Potential, unpacker
-from movetrail.terrain.ground import BARRIER, Ground, in_phase, sample_ground, to_cells, touches
+from movetrail.terrain.ground import BARRIER, Ground, in_phase, locate, sample_ground, to_cells, touches
 from movetrail.terrain.lines import any_within, has_barrier, margin_beside, weigh_step
 from movetrail.terrain.turning_back import Shore, shore, shore_bonus
+
+NO_QUADRATICS = np.zeros((0, 7))
 
 
 class Terrain(NamedTuple):
@@ -43,6 +45,8 @@ class Terrain(NamedTuple):
     slope: float
     """The cost grows by this fraction for each cell of depth into the barrier."""
     shore: Shore
+    quadratics: np.ndarray = NO_QUADRATICS
+    """(T or 0, 7) further terms: a centre, and then the factors of x, y, x^2, x y and y^2, measured from it."""
 
 
 _unpack = unpacker(
@@ -56,16 +60,6 @@ _unpack = unpacker(
         )
     )
 )
-
-
-@inlined
-def _locate(ground: Ground, states: Any, at: int, width: int) -> tuple[Lanes, Lanes]:
-    """Return the whole columns and rows of eight states, kept within the window."""
-    rows, columns = ground.cells.shape
-    column = floor((load(states, at) - ground.west) * ground.columns_per_metre)
-    row = floor((ground.north - load(states, width + at)) * ground.rows_per_metre)
-    column, row = where(column < columns - 1.0, column, columns - 1.0), where(row < rows - 1.0, row, rows - 1.0)
-    return where(column > 0.0, column, 0.0), where(row > 0.0, row, 0.0)
 
 
 @inlined
@@ -85,7 +79,7 @@ def _bounds(ground: Ground, previous: Any, current: Any, count: int, width: int)
 
 
 def _log_g(k: int, count: int, d: int, width: int, previous: Any, current: Any, out: Any, packed: Any) -> None:
-    whole, share, cost, slope, near = _unpack(packed)
+    whole, share, cost, slope, near, terms = _unpack(packed)
     ground, by_lines, by_barrier_lines = in_phase(whole, k), False, False
     if len(ground.lines.edges):
         left, top, right, bottom = _bounds(ground, previous, current, count, width)
@@ -95,19 +89,26 @@ def _log_g(k: int, count: int, d: int, width: int, previous: Any, current: Any, 
             far = near.reach[k]
             by_barrier_lines = any_within(ground.lines, left - far, top - far, right + far, bottom + far)
     for at in range(0, count, WIDTH):
-        column, row = _locate(ground, current, at, width)
+        column, row = locate(ground, current, at, width)
         cell = _cells(ground, column, row)
         passable, room = cell & 255 != BARRIER, convert(cell >> 8, np.float64)
         value = gather(ground.log_weight, cell & 255) * share[k]
+        if len(terms):
+            east, north = load(current, at) - terms[k, 0], load(current, width + at) - terms[k, 1]
+            value += east * (terms[k, 2] + east * terms[k, 4] + north * terms[k, 5])
+            value += north * (terms[k, 3] + north * terms[k, 6])
         if len(near.reach):
             ashore = passable & (room <= (np.inf if by_barrier_lines else near.reach[k]))
             if bits(ashore & (positions() < count - at)):
                 fenced = min(count - at, WIDTH) if by_barrier_lines else 0
-                value += where(ashore, shore_bonus(near, ground, k, current, at, width, column, row, fenced), 0.0)
+                for axis in range(2):
+                    pulled = near.pull[k] * load(current, (axis + 2) * width + at) if near.pull[k] else full(0.0)
+                    store(near.aims, axis * WIDTH, load(current, axis * width + at) + pulled)
+                value += where(ashore, shore_bonus(near, ground, k, fenced), 0.0)
         store(out, at, where(passable, value, value - cost[k] * (1.0 + slope * room)))
 
         # Nearly every step is shorter than the distance to the nearest barrier, and needs no closer look.
-        from_column, from_row = _locate(ground, previous, at, width)
+        from_column, from_row = locate(ground, previous, at, width)
         across, down = absolute(from_column - column), absolute(from_row - row)
         length = where(across > down, across, down)
         doubtful = bits(passable & (length >= room) & (positions() < count - at))

@@ -5,9 +5,11 @@ import warnings
 import numpy as np
 import pytest
 import shapely
+from scipy.stats import norm
 
 import movetrail
 from movetrail.movement.states.course import Course
+from movetrail.sampling import joint_moves
 from movetrail.terrain.turning_back import bonus
 from tests import walks
 from tests.movement.states.switching_walks import given_fit, patterns, simulate
@@ -31,7 +33,7 @@ def z_scores(paths, exact, error):
 
 
 @pytest.mark.parametrize("on_a_map", [False, True])
-def test_three_states_that_stride_and_wander_match_the_exact_mixture(on_a_map, tmp_path):
+def test_three_states_that_stride_and_wander_match_the_exact_mixture(on_a_map, tmp_path, monkeypatch):
     model = (
         [(2, 20, 0, 0), (3, 0, 60, 900), (1, 500, 0, 0)],
         [[0, 0.2, 0.1], [2, 0, 0.5], [0.4, 1.5, 0]],
@@ -52,6 +54,8 @@ def test_three_states_that_stride_and_wander_match_the_exact_mixture(on_a_map, t
     rows = rows.assign(sd_x=sd[:, 0], sd_y=sd[:, 1], rho=cov[:, 0, 1] / sd.prod(axis=1))
     options = {"step": "450s", "draws": 4000, "outliers": "keep", "sampler": movetrail.Sampler(thin=2), "seed": 1}
     if on_a_map:  # One town, too far off to matter, makes the chain move in blocks.
+        monkeypatch.setattr(joint_moves, "_HELD", 0.01)  # So short a track would seldom be cut.
+        monkeypatch.setattr(Course, "longest_bout", lambda self: 0.0)
         cover = walks.paint(tmp_path / "map.tif", lambda x, y: np.where(np.hypot(x, y) > 900, TOWN, FOREST))
         options |= {"landcover": cover, "preference": {"artificial": 0.9}, "draws": 2000, "workers": 1}
     paths = movetrail.smooth(
@@ -148,3 +152,20 @@ def test_the_state_at_a_fix_between_two_long_intervals_changes_on_a_map(tmp_path
         paths = movetrail.smooth(track, cover, model=model, sampler=sampler, seed=1, **options)
     at_the_fix = paths.data.state.values[:, walks.hours_of(paths) == 12].reshape(4, -1)
     assert (np.ptp(at_the_fix, axis=1) > 0).all()
+
+
+def test_a_rest_whose_fixes_lie_on_a_spit_is_shared_between_its_sides_as_it_should_be(tmp_path):
+    """Together the fixes are 5 standard deviations from one side and 5.25 from the other."""
+    cover = walks.paint(tmp_path / "map.tif", lambda x, y: np.where((x > 0) & (x < 200), WATER, FOREST), cell=100)
+    sd, x = 200 / 10.25, 200 * 5 / 10.25
+    # A later segment lies on land, or the map would be refused.
+    track = walks.track(np.r_[0:9, 50:60], np.repeat([[x, 0], [-900, 0]], [9, 10], axis=0), 3 * sd)
+    options = {"preference": {}, "outliers": "keep", "seed": 1, "progress": False, "draws": 1200}
+    with pytest.warns(movetrail.MovetrailWarning, match="out of all proportion"):
+        paths = movetrail.smooth(track, cover, model=given_fit([(2, 0.1, 0, 0)], [[0]], [1.0]), **options)
+    west = walks.positions(paths)[:, 0, 0] < 0
+    error = west.reshape(BATCHES, -1).mean(axis=1).std(ddof=1) / np.sqrt(BATCHES)
+    assert paths.conflicts.empty
+    assert paths.diagnostics.mixed.all()
+    assert abs(west.mean() - norm.sf(5) / (norm.sf(5) + norm.sf(5.25))) < Z_MOST * error < 0.15
+    assert -walks.positions(paths)[west, 0, 0].mean() == pytest.approx(sd * (norm.pdf(5) / norm.sf(5) - 5), rel=0.3)

@@ -55,3 +55,22 @@ def test_only_the_default_model_keeps_paths_at_the_shore(tmp_path, angle):
 
     assert near_the_shore(given_fit([(3, 400, 0, 0)], [[0]], [1.0])) == pytest.approx(1 / 3, rel=0.2)
     assert near_the_shore(movetrail.CTCRW(3, 400 * np.sqrt(6))) < 0.2
+
+
+def in_a_wide_strip(tmp_path, walk, step):
+    """Return how far from the shore the paths are, for fixes that say nothing of that. The middle is at 1,000 m."""
+    cover = walks.paint(tmp_path / "map.tif", lambda x, y: np.where(abs(x) < 1000, 1, 3), half=12_000, cell=100)
+    track = walks.track(np.arange(0, 25, 4), np.zeros((7, 2)), sd=10_000.0)
+    options = {"preference": {}, "outliers": "keep", "step": step, "draws": 600, "seed": 1, "progress": False}
+    paths = movetrail.smooth(track, cover, model=given_fit([walk], [[0]], [1.0]), **options)
+    assert paths.diagnostics.mixed.all()
+    return 1000 - abs(walks.positions(paths)[:, :, 0])
+
+
+@pytest.mark.parametrize("step", ["15min", "4min"])
+def test_an_animal_that_wanders_round_a_centre_is_neither_drawn_to_the_shore_nor_kept_from_it(tmp_path, step):
+    assert np.mean(in_a_wide_strip(tmp_path, (3, 0, 150, 300), step) < 400) == pytest.approx(0.4, rel=0.3)
+
+
+def test_a_resting_animal_is_not_trapped_at_the_very_edge(tmp_path):
+    assert np.mean(in_a_wide_strip(tmp_path, (3, 0, 5, 1), "15min") < 50) == pytest.approx(0.05, abs=0.035)

@@ -48,7 +48,7 @@ def _times(a: Matrix, b: Matrix) -> Matrix:
 
 
 @inlined
-def _turned(matrix: Matrix) -> Matrix:
+def turned(matrix: Matrix) -> Matrix:
     return matrix[0], matrix[2], matrix[1], matrix[3]
 
 
@@ -95,7 +95,7 @@ def predict(belief: Belief, step: Step) -> Belief:
     x, u, xx, xu, uu = belief
     a, b, q_xx, q_xu, q_uu = step
     cross = plus(xu, uu, b)
-    xx = widened(plus(plus(xx, cross, b), _turned(xu), b), q_xx)
+    xx = widened(plus(plus(xx, cross, b), turned(xu), b), q_xx)
     return x + b * u, a * u, xx, widened(plus(ZERO, cross, a), q_xu), widened(plus(ZERO, uu, a * a), q_uu)
 
 
@@ -105,9 +105,9 @@ def observe(belief: Belief, y: complex, error: Matrix) -> Belief:
     x, u, xx, xu, uu = belief
     precision = _inverse(plus(xx, error, 1.0))[0]
     pull, left = _apply(precision, y - x), _times(error, precision)
-    uu = _symmetric(plus(uu, _times(_turned(xu), _times(precision, xu)), -1.0))
+    uu = _symmetric(plus(uu, _times(turned(xu), _times(precision, xu)), -1.0))
     # A product, unlike the usual difference, holds its digits after a vague start.
-    return x + _apply(xx, pull), u + _apply(_turned(xu), pull), _symmetric(_times(left, xx)), _times(left, xu), uu
+    return x + _apply(xx, pull), u + _apply(turned(xu), pull), _symmetric(_times(left, xx)), _times(left, xu), uu
 
 
 @inlined
@@ -121,14 +121,14 @@ def _sheared(belief: Belief, by: Matrix) -> Belief:
     """Return the belief about x + by u, and u."""
     x, u, xx, xu, uu = belief
     cross = plus(xu, _times(by, uu), 1.0)
-    xx = plus(plus(xx, _times(cross, _turned(by)), 1.0), _times(by, _turned(xu)), 1.0)
+    xx = plus(plus(xx, _times(cross, turned(by)), 1.0), _times(by, turned(xu)), 1.0)
     return x + _apply(by, u), u, xx, cross, uu
 
 
 @inlined
 def _swapped(belief: Belief) -> Belief:
     """Exchange x and u, so that `observe` sees the heading."""
-    return belief[1], belief[0], belief[4], _turned(belief[3]), belief[2]
+    return belief[1], belief[0], belief[4], turned(belief[3]), belief[2]
 
 
 @routine
@@ -138,7 +138,7 @@ def as_future(belief: Belief) -> Future:
     precision = _inverse(uu)[0]
     slope = _times(xu, precision)
     doubt = _inverse(widened(precision, _FAINT - 1.0))[0]
-    left = plus(xx, _times(slope, _turned(xu)), -1.0)
+    left = plus(xx, _times(slope, turned(xu)), -1.0)
     return x - _apply(slope, u), _apply(doubt, _apply(precision, u)), plus(ZERO, slope, -1.0), left, doubt
 
 
@@ -169,7 +169,16 @@ def draw(belief: Belief, for_x: complex, for_u: complex) -> tuple[complex, compl
     x, u, xx, xu, uu = belief
     change = _apply(_root(uu), for_u)
     slope = _times(xu, _inverse(uu)[0])
-    return x + _apply(slope, change) + _apply(_root(plus(xx, _times(slope, _turned(xu)), -1.0)), for_x), u + change
+    return x + _apply(slope, change) + _apply(_root(plus(xx, _times(slope, turned(xu)), -1.0)), for_x), u + change
+
+
+@inlined
+def roots(belief: Belief) -> tuple[Matrix, Matrix, Matrix, Matrix]:
+    """Return the four quarters of the lower triangular root of the covariance of x and u."""
+    _, _, xx, xu, uu = belief
+    root = _root(xx)
+    below = _times(turned(xu), turned(_inverse(root)[0]))
+    return root, ZERO, below, _root(plus(uu, _times(below, turned(below)), -1.0))
 
 
 @inlined

@@ -1,19 +1,23 @@
 """The states of one segment as a sampler holds them, and all that it can do with them."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 
 from movetrail.movement.ctcrw import DIFFUSE
+from movetrail.movement.states.block_laws import fill_laws
 from movetrail.movement.states.bridges import fill_between, redraw_blocks
 from movetrail.movement.states.moves import Setting
 from movetrail.movement.states.parameters import CODES, Parameters
-from movetrail.movement.states.sweeps import FIXED_ERRORS, HIDDEN, sweep, sweep_blocks, wide_groups
+from movetrail.movement.states.sweeps import FIXED_ERRORS, HIDDEN, longest_bout, sweep, sweep_blocks, wide_groups
 from movetrail.movement.states.timeline import CELLS_PER_INTERVAL, Timeline, between, blocks_between, whole
-from movetrail.movement.states.walks import PACE, spread
+from movetrail.movement.states.walks import BETA, PACE, REACH, spread
 from movetrail.smc.compiling import kernel
-from movetrail.smc.engine import GaussianChain, condition_in_place, from_roots, new_stream, spans
+from movetrail.smc.engine import GaussianChain, Laws, condition_in_place, from_roots, new_stream, spans
 from movetrail.units import HOUR
+
+_MOST_RETURNS = 3.0
 
 
 class Course:
@@ -69,24 +73,35 @@ class Course:
         redraw_blocks(self._line, self._now, whole(self._line), nodes, self._rng)
         return nodes.view(float).take(self._points, axis=0)
 
+    def longest_bout(self) -> float:
+        """Return the mean cells in a bout of the state that lasts longest."""
+        return longest_bout(self._now)
+
     def cells_passed(self) -> np.ndarray:
         """Return how many cells lie before each point, with fractions."""
         time, firsts = self._line.time, self._line.cell[1:].searchsorted(np.arange(len(self.states) + 1))
         return np.interp(time[self._points] - time[0], time[firsts] - time[0], np.arange(len(firsts)))
 
-    def propose(self, path: np.ndarray, ends: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """Sweep the states in some blocks with no regard to terrain, and return a new path at their `points`.
+    def propose(self, path: np.ndarray, ends: np.ndarray, rounds: int) -> None:
+        """Sweep the states in some blocks for so many `rounds`, blind to terrain and to the path between their ends.
 
-        `ends` is the (blocks, 2) first and last point of each. The move is reversible under the terrain-blind law,
-        so each block is to be accepted by the ratio of its potentials. The others must be taken back.
+        `ends` is the (blocks, 2) first and last point of each. The move is reversible under the terrain-blind law.
+        The blocks that the terrain then refuses must be taken back.
         """
         self._before, nodes = self.states.copy(), self._points[ends]
         self._nodes.view(float)[nodes] = path[ends]
-        blocks = blocks_between(self._line, nodes)
         if self._parameters.state_count > 1:
-            sweep_blocks(self._line, self._now, blocks, self._wide, self._nodes, self._stream)
-        redraw_blocks(self._line, self._now, blocks, self._nodes, self._rng)
-        return self._nodes.view(float).take(self._points[points], axis=0)
+            blocks = blocks_between(self._line, nodes)
+            sweep_blocks(self._line, self._now, blocks, [1, *self._wide] * rounds + [1], self._nodes, self._stream)
+
+    def fill_laws(self, path: np.ndarray, ends: np.ndarray, laws: Laws) -> None:
+        """Write out the terrain-blind law of the path in some blocks, given the states."""
+        fill_laws(self._line, self._now, self._points, ends, self._last_fixes[ends[:, 1]], path, laws)
+
+    @cached_property
+    def _last_fixes(self) -> np.ndarray:
+        """The last fix that is heeded by a block that ends at each point."""
+        return np.append(self._line.at.searchsorted(self._points[:-1]), len(self._line.at)) - 1
 
     def take_back(self, ends: np.ndarray) -> None:
         """Give some blocks of the last proposal their old states."""
@@ -107,13 +122,33 @@ class Course:
         """Return the terrain-blind law of the path, given the states."""
         return gaussian_chain(self._line, self._now, self._points)
 
-    def step_variances(self, points: np.ndarray | None = None) -> np.ndarray:
-        """Return the (2, points) variance along one axis of the step to all points or some: what the heading
-        foretells, and the rest. An animal that wanders has no heading to keep."""
-        points = np.arange(len(self._points)) if points is None else points
-        out = np.empty((2, len(points)))
-        _step_variances(self._line, self._now, self._points, points, out)
+    def step_sizes(self, points: np.ndarray, least: float = 0.0, error: float = np.inf) -> np.ndarray:
+        """Return (2, points) for the step to some points: the metres that a heading of 1 foretells, and the variance
+        of the rest along one axis. The first is negative if the animal wanders.
+
+        Both are 0 in states that move it less than `least` metres in a usual interval. If fixes with an `error` of so
+        many metres follow the excursions of a wanderer, its step counts as one in which nothing is foretold.
+        """
+        out, slowest = np.empty((2, len(points))), self._moves[self._draw].searchsorted(least)
+        followed = self._followed_within > error
+        _step_sizes(self._line, self._now, self._points, points, slowest, followed, out)
         return out
+
+    @cached_property
+    def _followed_within(self) -> np.ndarray:
+        """For each state, the error within which fixes show its wandering: 0 if it returns too often between them."""
+        walks = np.median(self._parameters.walks, axis=0)
+        return np.where(walks[:, BETA] * self._interval < _MOST_RETURNS, walks[:, REACH] / 2, 0.0)
+
+    @property
+    def _interval(self) -> float:
+        """The usual hours between fixes."""
+        return CELLS_PER_INTERVAL * int(self._parameters.cell) / HOUR
+
+    @cached_property
+    def _moves(self) -> np.ndarray:
+        """(draws, states) the standard deviation of the move in a usual interval."""
+        return np.sqrt(spread(self._parameters.walks, self._interval))
 
     def codes(self) -> np.ndarray:
         """Return the state in which the animal leaves each point, as its place among the names of the states."""
@@ -130,8 +165,7 @@ class Course:
 
     @cached_property
     def _activities(self) -> np.ndarray:
-        interval = CELLS_PER_INTERVAL * int(self._parameters.cell) / HOUR
-        moves = np.median(spread(self._parameters.walks, interval), axis=0) ** 0.25
+        moves = np.sqrt(np.median(self._moves, axis=0))
         return (moves - moves[0]) / max(np.ptp(moves), 1e-9)
 
     def travelled(self, path: np.ndarray, to_ground: np.ndarray) -> np.ndarray:
@@ -182,10 +216,23 @@ def _fill_chain(line: Timeline, now: Setting, points: np.ndarray, transitions: n
 
 
 @kernel
-def _step_variances(line: Timeline, now: Setting, nodes: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
+def _step_sizes(
+    line: Timeline,
+    now: Setting,
+    nodes: np.ndarray,
+    points: np.ndarray,
+    slowest: int,
+    followed: np.ndarray,
+    out: np.ndarray,
+) -> None:
     for n in range(len(points)):
-        _, b, q_xx, q_xu, _ = between(line, now.steps, now.states, nodes[max(points[n] - 1, 0)], nodes[points[n]])
-        out[0, n], out[1, n] = (b * b, q_xx) if q_xu > 0.0 else (0.0, b * b + q_xx)
+        first, last, fastest = nodes[max(points[n] - 1, 0)], nodes[points[n]], 0
+        for node in range(first + 1, last + 1):
+            fastest = max(fastest, now.states[line.cell[node]])
+        _, b, q_xx, q_xu, _ = between(line, now.steps, now.states, first, last)
+        if q_xu <= 0.0 and followed[fastest]:
+            b, q_xx = 0.0, b * b + q_xx
+        out[0, n], out[1, n] = (math.copysign(b, q_xu), q_xx) if fastest >= slowest else (0.0, 0.0)
 
 
 @kernel

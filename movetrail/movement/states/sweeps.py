@@ -68,29 +68,31 @@ def sweep(line: Timeline, now: Setting, tails: Tails, stream: np.ndarray) -> np.
     """Redraw all states and errors in place. Return the log density of each HIDDEN fix, given the states."""
     densities, blocks = np.full(len(line.at), np.nan), whole(line)
     memory, no_path = np.empty((len(line.at) + 1, BELIEF_SIZE)), np.zeros((0, 2), complex)
-    groups = [1, *wide_groups(now)]
-    for group in groups if stream[-1] % 2 else groups[::-1]:  # A bit of the random state picks their order.
-        _sweep(line, now, tails, blocks, group, no_path, memory, densities, stream)
+    groups = [1, *wide_groups(now)][:: 1 if stream[-1] % 2 else -1]  # A bit of the random state picks their order.
+    _sweep(line, now, tails, blocks, np.array(groups), no_path, memory, densities, stream)
     return densities
 
 
 def sweep_blocks(
-    line: Timeline, now: Setting, blocks: np.ndarray, wide: list[int], path: np.ndarray, stream: np.ndarray
+    line: Timeline, now: Setting, blocks: np.ndarray, groups: list[int], path: np.ndarray, stream: np.ndarray
 ) -> None:
-    """Redraw the states in some blocks, three times and with `wide` groups between, given the `path` at their ends.
+    """Redraw the states in some blocks, given the `path` at their ends, once for each size in `groups`.
 
+    The move is reversible if those read the same backwards.
     The cell in which a block starts keeps its state, so that a block can be taken back without regard to the others.
     """
     memory, densities = np.empty((most_fixes(blocks) + 1, BELIEF_SIZE)), np.empty(len(line.at))
-    for group in [1, *wide, 1, *wide, 1]:  # They read the same backwards, so that each block's move is reversible.
-        _sweep(line, now, FIXED_ERRORS, blocks, group, path, memory, densities, stream)
+    _sweep(line, now, FIXED_ERRORS, blocks, np.array(groups), path, memory, densities, stream)
+
+
+def longest_bout(now: Setting) -> float:
+    """Return the mean cells in a bout of the state that lasts longest, or 0 if there is only one state."""
+    return -1 / float(now.chances[USUAL_SLOTS].mean(axis=0).diagonal().max()) if len(now.steps) > 1 else 0.0
 
 
 def wide_groups(now: Setting) -> list[int]:
     """Where bouts last for many fixes, a further sweep takes that many at a time, so that a whole bout can change."""
-    if len(now.steps) == 1:
-        return []
-    intervals = -1 / now.chances[USUAL_SLOTS].mean(axis=0).diagonal().max() / CELLS_PER_INTERVAL
+    intervals = longest_bout(now) / CELLS_PER_INTERVAL
     return [int(min(2 * intervals, _WIDEST_GROUP))] if intervals > _LONG_BOUT else []
 
 
@@ -112,13 +114,14 @@ def _sweep(
     now: Setting,
     tails: Tails,
     blocks: np.ndarray,
-    group: int,
+    sizes: np.ndarray,
     path: np.ndarray,
     memory: np.ndarray,
     densities: np.ndarray,
     stream: np.ndarray,
 ) -> None:
-    for block in range(len(blocks)):
+    for task in range(len(blocks) * len(sizes)):
+        block, group = task // len(sizes), sizes[task % len(sizes)]
         first, last, first_fix = blocks[block, 0], blocks[block, 1], blocks[block, 2]
         count, open_end = blocks[block, 3] - first_fix, last == len(line.time) - 1
         low = line.cell[first + 1] + 1 if first else 0
