@@ -32,9 +32,9 @@ class Extra(NamedTuple):
     """What a chain does beyond the ordinary, in each sweep."""
 
     places: tuple[Place, ...]
-    """These get extra sweeps of the engine."""
+    """At one speed, these get extra sweeps of the engine."""
     moves: np.ndarray
-    """With states, how often each interval is moved."""
+    """With states, how often each interval is moved on easy ground. If it is empty, once."""
     steps: float
     """About what it all costs, in ordinary steps."""
 
@@ -43,9 +43,11 @@ NO_EXTRA = Extra((), np.zeros(0, np.int64), 0.0)
 
 PILOT_SWEEPS = 24
 
-_MOVES = np.array([1, 2, 6, 24])  # with states, at each level that three attempts can reach
+# With states, the moves at each level that three attempts can reach. A blind move does less.
+_MOVES, _BLIND_MOVES = np.array([1, 2, 5, 16]), np.array([1, 2, 6, 24])
+_EASY = 1 / 160  # Harder ground gets extra moves from the start, as the root of its hardness.
+_DEAR = 2.0  # A long segment that takes more moves than this on average is not run again.
 _WORTH_A_TILT = 0.4  # standard deviations
-_MANY_SEGMENTS = 5
 _MOVE_OVERHEAD = 400  # steps
 _LEFT_BEHIND = 0.005  # the share of slowest intervals that is not waited for, where all get the same moves
 # What each level spends at one speed, in the cost of ordinary sweeps.
@@ -56,24 +58,27 @@ _SPENT = {
     Effort.UTMOST: {Move.THOROUGH: 100.0, Move.SWITCH: 30.0, Move.BILLIARDS: 40.0},
 }
 _MARGIN = 12  # steps by which a place reaches beyond its slow intervals
-# With states, what each level adds to the one below.
-_ADDED_WITH_STATES = {
-    Effort.WATCHED: {Move.THOROUGH: 2.0},
-    Effort.THOROUGH: {Move.THOROUGH: 16.0},
-    Effort.CREEPING: {Move.THOROUGH: 50.0, Move.FINE: 20.0},
-}
-# Extra sweeps may add this many times the grid to the cost of a sweep or, on a short segment, this many steps.
-# Extra moves of the states may add as much again.
+# Extra effort may add this many times the grid to the cost of a sweep or, on a short segment, this many steps.
 _SHARE, _SHARE_AT_ONE_SPEED, _STEPS = 7.0, 2.5, 30_000
 # A jump costs about so many ordinary steps, and all jumps together may cost this share of a sweep, beside _STEPS.
 _JUMP_PER_STEP, _JUMP_OVERHEAD, _SHARE_FOR_JUMPS = 10, 1000, 0.3
 
 
-def most_attempts(scene: Scene, segments: int) -> int:
-    """Return how often one of an animal's `segments` may be run, counting pilots that find slow places."""
+def most_attempts(scene: Scene) -> int:
+    """Return how often a segment may be run, counting pilots that find slow places."""
     if scene.model.switches:
-        return 2 if _budget(scene) > _STEPS or segments > _MANY_SEGMENTS else 3
+        return 2 if _is_long(scene) else 3
     return len(_SPENT)
+
+
+def moves_for(hardness: np.ndarray) -> np.ndarray:
+    """Return the moves in a sweep that ground of some hardness gets with states, at the ordinary level."""
+    return np.sqrt(hardness.clip(_EASY) / _EASY)
+
+
+def too_dear_to_repeat(scene: Scene, hardness: np.ndarray) -> bool:
+    """Tell whether a run has spent its extra effort already, on hard ground."""
+    return _is_long(scene) and len(hardness) > 0 and bool(moves_for(hardness).mean() > _DEAR)
 
 
 def pilot_for(schedule: Schedule) -> Schedule:
@@ -95,25 +100,27 @@ def plan(
 
     `modes` are those of `mode_at`, for where earlier chains have been.
     """
-    # With states and no barrier it is the states that are slow, and the engine cannot help them.
-    places = (
-        () if blind or (scene.model.switches and scene.sights is None) else _slow_places(scene, levels, options, modes)
-    )
-    steps = sum(place.cost(options) * place.rate for place in places)
-    if not scene.model.switches or not len(levels):
-        return NO_EXTRA._replace(places=places, steps=steps)
+    if not scene.model.switches:
+        places = _slow_places(scene, levels, options, modes)
+        return NO_EXTRA._replace(places=places, steps=sum(place.cost(options) * place.rate for place in places))
+    if not len(levels):
+        return NO_EXTRA
     moves = maximum_filter1d(_MOVES[levels], 5)
     if blind:
-        moves[:] = np.quantile(_MOVES[levels], 1 - _LEFT_BEHIND)
+        moves[:] = np.quantile(_BLIND_MOVES[levels], 1 - _LEFT_BEHIND)
     while (cost := (moves - 1) @ np.diff(scene.knots) + (moves.max() - 1) * _MOVE_OVERHEAD) > _budget(scene):
         moves = np.minimum(moves, moves.max() - 1)
-    return Extra(places, moves, steps + float(cost))
+    return Extra((), moves, float(cost))
 
 
 def mode_at(scene: Scene, centre: np.ndarray) -> np.ndarray:
     """Return the tilts that bend the blind walk to a chain's `centre`."""
     bend = bend_towards(scene.blind.chain, centre.astype(float), invert(scene.blind.cov), _WORTH_A_TILT)
     return np.zeros(scene.blind.chain.means.shape) if bend is None else bend.tilt
+
+
+def _is_long(scene: Scene) -> bool:
+    return _budget(scene) > _STEPS
 
 
 def _budget(scene: Scene) -> float:
@@ -137,23 +144,10 @@ def _wishes(scene: Scene, levels: np.ndarray, options: SweepOptions, modes: Sequ
                 yield _Wish(Place(first, last, 0.0, move, tilts), effort * (last - first), int(np.count_nonzero(own)))
 
 
-def _wishes_with_states(scene: Scene, levels: np.ndarray) -> Iterator[_Wish]:
-    knots = scene.knots
-    for level, efforts in _ADDED_WITH_STATES.items():
-        for first, last in runs(levels >= level, 0):
-            # The ends of a place stay put, so they must lie some way outside it.
-            margin = max(int(1.5 * np.median(np.diff(knots[max(first - 20, 0) : last + 21]))), 4)
-            ends = max(int(knots[first]) - margin, 0), min(int(knots[last]) + margin, len(scene) - 1)
-            for move, effort in efforts.items():
-                yield _Wish(Place(*ends, 0.0, move), effort * (ends[1] - ends[0]), last - first)
-
-
 def _slow_places(
     scene: Scene, levels: np.ndarray, options: SweepOptions, modes: Sequence[np.ndarray]
 ) -> tuple[Place, ...]:
-    wanted = list(
-        _wishes_with_states(scene, levels) if scene.model.switches else _wishes(scene, levels, options, modes)
-    )
+    wanted = list(_wishes(scene, levels, options, modes))
     if not wanted:
         return ()
 

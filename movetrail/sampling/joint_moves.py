@@ -14,7 +14,7 @@ from scipy.ndimage import uniform_filter1d
 
 from movetrail.movement.states.course import Course
 from movetrail.sampling.chains import Chain, Position
-from movetrail.sampling.effort import affordable_forks
+from movetrail.sampling.effort import affordable_forks, moves_for
 from movetrail.sampling.scene import Scene
 from movetrail.sampling.survey import Survey
 from movetrail.smc.engine import BlockFilter, Jump, in_batches, new_stream, spans, with_chain
@@ -41,12 +41,11 @@ _HELD = 32.0  # cells: about so many are held back by the ends of a block, or tw
 # Hardness is one over the cells in a block that passes every other time.
 _EASIEST, _FIRST, _HARDEST = 1 / 2000, 1 / 100, 1 / 3
 _LEARNING_RATE, _MOVES_TO_SETTLE = 1.5, 10
-_EASY = 1 / 160  # Harder ground gets extra moves, as the root of its hardness.
 _JUMP_EVERY = 4  # sweeps. It then makes as many, since they are dear to set up.
 
 
 class JointSampler:
-    """One chain. Its states are those of its `course`."""
+    """One chain. Its states are those of its `course`, which follows the lures of the survey."""
 
     def __init__(
         self,
@@ -54,18 +53,17 @@ class JointSampler:
         survey: Survey,
         chain: Chain,
         course: Course,
-        quadratics: np.ndarray,
         start: Position,
         rng: np.random.Generator,
         tick: Callable[[float], None],
     ) -> None:
         self._scene, self._chain, self._course, self._rng, self._tick = scene, chain, course, rng, tick
         self._shore, self._stream, options = scene.new_shore(), new_stream(rng), chain.schedule.sweep
-        self._model = scene.posterior(survey.crossings, turning=self._shore, quadratics=quadratics)
+        self._model = scene.posterior(survey.crossings, turning=self._shore, quadratics=survey.lures.corrections(scene))
         self._filter = BlockFilter(self._model, options.particles, options.resampling, self._stream)
         self._forks = affordable_forks(scene.forks, len(scene)) if options.tuned else []
         self._cells, self._held = np.diff(course.cells_passed(), prepend=0.0), max(_HELD, 2 * course.longest_bout())
-        self._wanted = scene.per_step(chain.extra.moves, 1)
+        self._added = scene.per_step(chain.extra.moves - 1, 0) if len(chain.extra.moves) else np.zeros(len(scene))
 
         self.path, course.states[:] = start.path.copy(), start.states
         learnt = len(start.hardness) > 0
@@ -95,7 +93,7 @@ class JointSampler:
     def _plan(self) -> None:
         """Set the length of the blocks, and the moves of each step in a sweep."""
         near = uniform_filter1d(self._hardness, int(self._held * len(self.path) / (self._cells.sum() + 1)) + 1)
-        self._moves = np.maximum(self._wanted, np.sqrt(near.clip(_EASY) / _EASY))
+        self._moves = self._added + (moves_for(near) if self._chain.schedule.adaptive else 1.0)
         # The best length balances the cells that its ends hold back against the chance of a refusal.
         ticks = np.sqrt(self._hardness / self._held)
         self._clocks = [np.cumsum(self._cells * one) for one in (ticks, np.maximum(ticks, 0.5 / self._held))]

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from pyproj import CRS
 
-from movetrail.ellipses import invert
 from movetrail.errors import InputError
 from movetrail.maps.landcover import LandCover, barrier_margin, read_window, window_for_paths
 from movetrail.maps.lattice import blank_window
@@ -16,7 +15,7 @@ from movetrail.sampling.overlay_window import WeightedOverlay, cut_overlays
 from movetrail.sampling.scene import Scene
 from movetrail.study.limits import check_window
 from movetrail.study.time_grid import Segment
-from movetrail.terrain.ground import distances_to_passable, ground_at, with_neutral_nodata
+from movetrail.terrain.ground import with_neutral_nodata
 from movetrail.terrain.legends import LandClass, Legend
 from movetrail.terrain.routes import PLAUSIBLE
 from movetrail.terrain.window import Bounds, Window
@@ -76,7 +75,7 @@ def site(segment: Segment, land: WeightedMap) -> tuple[Scene, np.ndarray]:
     needed = _reach(scene, land.cell)
     while True:
         scene = _read(scene, land, needed)
-        depth = _depths(scene)
+        depth = scene.depths(scene.xy, scene.cov, CONFLICT)
         if np.isfinite(depth).all():
             break
         # All of the window is barrier, so look further afield.
@@ -95,16 +94,6 @@ def site(segment: Segment, land: WeightedMap) -> tuple[Scene, np.ndarray]:
             corners = np.array([needed, wider])
             scene = _read(scene, land, (*corners[:, :2].min(axis=0), *corners[:, 2:].max(axis=0)))
     return scene, conflicting
-
-
-def _depths(scene: Scene) -> np.ndarray:
-    """Return how many of its standard deviations each fix lies from the ground that is passable at its time."""
-    at, phases, precision = scene.grid.at, scene.ground.phases.at, invert(scene.cov)
-    phase, depth = phases[np.minimum(at, len(phases) - 1)], np.empty(len(at))
-    for one in np.unique(phase):
-        own = np.flatnonzero(phase == one)
-        depth[own] = distances_to_passable(ground_at(scene.ground, at[own[0]]), scene.xy[own], precision[own], CONFLICT)
-    return depth
 
 
 def _reach(scene: Scene, cell: float) -> Bounds:

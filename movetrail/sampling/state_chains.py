@@ -17,7 +17,6 @@ from movetrail.sampling.chains import Chain, ChainResult, Position
 from movetrail.sampling.draws import Keeper
 from movetrail.sampling.first_path import find_start
 from movetrail.sampling.joint_moves import JointSampler
-from movetrail.sampling.lures import find_lures
 from movetrail.sampling.scene import Scene
 from movetrail.sampling.survey import Survey
 from movetrail.sampling.trace import summarise
@@ -62,13 +61,12 @@ def run_state_chain(
 ) -> ChainResult:
     """Burn in and draw, on a map."""
     schedule, rng, middles = chain.schedule, chain.generator(scene), scene.middles
-    lures = find_lures(scene, survey.crossings, tick)
-    course = scene.course(rng, *lures)
+    course = scene.course(rng, *survey.lures)
     turns = _parameter_turns(scene, chain)
     course.steady_rest()
     course.use_parameters(turns[0])
     start = chain.start or _first_position(scene, survey, chain, course, tick)
-    sampler = JointSampler(scene, survey, chain, course, lures.corrections(scene), start, rng, tick)
+    sampler = JointSampler(scene, survey, chain, course, start, rng, tick)
 
     keeper = Keeper(scene, course, chain.numbers, into)
     numbers = {sweep: number for number, sweep in enumerate(chain.kept_at.tolist())}

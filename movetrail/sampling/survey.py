@@ -1,4 +1,4 @@
-"""What all chains of a segment share: its crossings, one passable route, and the length of its blocks."""
+"""What all chains of a segment share: its crossings, one passable route, and its blocks or its lures."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from movetrail.sampling.first_path import NEAR, find_start, shake_loose
+from movetrail.sampling.lures import Lures, find_lures
 from movetrail.sampling.scene import Scene, runs
 from movetrail.sampling.schedule import Schedule
 from movetrail.smc.engine import tuned_clock
@@ -19,18 +20,23 @@ class Survey(NamedTuple):
     route: np.ndarray
     """(T, 2) positions of a path that touches no barrier outside the crossings."""
     clock: np.ndarray
-    """(T,) a clock that ticks once per block."""
+    """At one speed, (T,) a clock that ticks once per block."""
+    lures: Lures
+    """With states, what proposals follow in the place of the fixes."""
 
 
 def survey(scene: Scene, schedule: Schedule, *, tick: Callable[[int], None]) -> Survey:
-    """Find the crossings and tune the blocking. Neither depends on the user's seed."""
+    """Find the crossings and tune the blocking or find the lures. None of it depends on the user's seed."""
     route, crossings = find_crossings(scene, tick)
+    if scene.model.switches:
+        return Survey(crossings, route, np.zeros(0), find_lures(scene, crossings, tick))
+    no_lures = Lures(scene.xy[:0], scene.cov[:0])
     if schedule.block_hours is not None:
-        return Survey(crossings, route, scene.blind.chain.times / schedule.block_hours)
+        return Survey(crossings, route, scene.blind.chain.times / schedule.block_hours, no_lures)
     rng = np.random.default_rng(0)
     reference = find_start(scene, crossings, route, rng, tick)
     clock = tuned_clock(scene.posterior(crossings), reference, schedule.sweep.particles, rng, tick)
-    return Survey(crossings, route, clock)
+    return Survey(crossings, route, clock, no_lures)
 
 
 def find_crossings(scene: Scene, tick: Callable[[int], None]) -> tuple[np.ndarray, np.ndarray]:

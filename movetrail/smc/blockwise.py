@@ -6,16 +6,15 @@ one that of another, proposed by a move that is reversible without the potential
 exact (Andrieu, Doucet and Holenstein 2010), and succeeds on far longer blocks than it would with one bridge each.
 """
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from movetrail.smc.compiling import dimension, inlined, kernel
-from movetrail.smc.forward import FINE, PLAIN, Cloud, new_cloud, run_filter, start_filter, trace
+from movetrail.smc.compiling import dimension, kernel
+from movetrail.smc.forward import FINE, PLAIN, Cloud, log_evidence, new_cloud, run_filter, start_filter, trace
 from movetrail.smc.model import FeynmanKac, Target
-from movetrail.smc.resampling import all_equal, pick, scheme_number, weigh
+from movetrail.smc.resampling import pick, scheme_number, weigh
 from movetrail.smc.squareroot import Dimension, Steps
 
 _ROWS_AT_ONCE = 2000
@@ -105,27 +104,10 @@ def _filter(
         slot = start_filter(cloud, offsets, first > 0, stream)
         slot = PLAIN if len(bars) else slot
         failure = run_filter(dims, steps, target, cloud, offsets, lowest, last, -1, slot, stream)[1]
-        out[block] = _log_evidence(cloud, lowest, last) if failure == FINE else -np.inf
+        out[block] = log_evidence(cloud, lowest, last) if failure == FINE else -np.inf
         if out[block] > (bars[block] if len(bars) else -np.inf):
             weight_sum = weigh(cloud.log_weight, last, cloud.lookahead, cloud.scratch.weight)
             trace(dims, cloud, offsets, lowest, last, pick(cloud.scratch.weight, cloud.size, weight_sum, stream))
             for k in range(lowest, last + 1):
                 for i in range(len(dims)):
                     path[first + k, i] = offsets[k, i] + means[k, i]
-
-
-@inlined
-def _log_evidence(cloud: Cloud, first: int, last: int) -> float:
-    """Return the sum of the logs of the rows' mean weights."""
-    total, weight = 0.0, cloud.scratch.weight
-    for k in range(first, last + 1):
-        best = 0
-        if not all_equal(cloud.log_weight, k, cloud.lookahead, cloud.size):
-            weight_sum = weigh(cloud.log_weight, k, cloud.lookahead, weight)
-            if not weight_sum > 0.0:
-                return -np.inf
-            total += math.log(weight_sum / cloud.size)
-            while weight[best] < 1.0:  # They are scaled by the largest.
-                best += 1
-        total += cloud.log_weight[k, best]
-    return total

@@ -1,6 +1,5 @@
 """The plain particle filter, and its estimate of the normalising constant."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +7,20 @@ import numpy as np
 from movetrail.smc.arguments import whole_number
 from movetrail.smc.backward import choose
 from movetrail.smc.compiling import as_int, dimension, kernel
-from movetrail.smc.forward import FINE, PLAIN, Cloud, clear_lookahead, new_cloud, run_filter, start_filter, trace
+from movetrail.smc.forward import (
+    FINE,
+    PLAIN,
+    Cloud,
+    clear_lookahead,
+    log_evidence,
+    new_cloud,
+    run_filter,
+    start_filter,
+    trace,
+)
 from movetrail.smc.model import FeynmanKac, Target, stretch_of
 from movetrail.smc.random import Seed, new_stream
-from movetrail.smc.resampling import scheme_number, weigh
+from movetrail.smc.resampling import scheme_number
 from movetrail.smc.squareroot import Dimension, Steps
 from movetrail.smc.sweeper import NoPathError, failure, free_steps
 
@@ -109,14 +118,7 @@ def filter_once(
 
 @kernel
 def _log_mean_weight(cloud: Cloud) -> float:
-    """Return the log of a finished filter's estimate of the normalising constant."""
-    total, weight = 0.0, cloud.scratch.weight
-    for k in range(len(cloud.log_weight)):
-        weight_sum, best = weigh(cloud.log_weight, k, cloud.lookahead, weight), 0
-        while weight[best] < 0.5:
-            best += 1
-        total += cloud.log_weight[k, best] + math.log(weight_sum / weight[best] / cloud.size)
-    return total
+    return log_evidence(cloud, 0, len(cloud.log_weight) - 1)
 
 
 @kernel

@@ -179,3 +179,20 @@ def trace(dims: Dimension, cloud: Cloud, path: np.ndarray, lower: int, upper: in
         if k > lower and cloud.moved[k]:
             slot = as_int(cloud.ancestors[k, slot])
     return slot
+
+
+@routine
+def log_evidence(cloud: Cloud, first: int, last: int) -> float:
+    """Return the log of a filter's estimate of the normalising constant, from the weights in some rows."""
+    total, weight = 0.0, cloud.scratch.weight
+    for k in range(first, last + 1):
+        best = 0
+        if not all_equal(cloud.log_weight, k, cloud.lookahead, cloud.size):
+            weight_sum = weigh(cloud.log_weight, k, cloud.lookahead, weight)
+            if not weight_sum > 0.0:
+                return -np.inf
+            total += math.log(weight_sum / cloud.size)
+            while weight[best] < 1.0:  # They are scaled by the largest.
+                best += 1
+        total += cloud.log_weight[k, best]
+    return total

@@ -33,7 +33,7 @@ ROUND = 25
 """Sweeps for which the ends of the stretches and their blocks stay as they are."""
 
 _LENGTHS = (2.0, 1.0, 1 / 3, 1 / 9)  # of the blocks of thorough sweeps, as shares of a long block
-_FINE_STEPS = (3, 4, 5, 7, 11)  # in the blocks of fine sweeps
+_SWEEPS_PER_JUMP = 2
 _LONGEST_PUSH = 4096  # steps
 
 
@@ -54,11 +54,9 @@ class Move(IntEnum):
 
     THOROUGH = 0
     """With many particles, to find another mode."""
-    FINE = 1
-    """With short blocks, to creep along a narrow one."""
-    BILLIARDS = 2
-    """To slide along its edges. This needs burn-in."""
-    SWITCH = 3
+    BILLIARDS = 1
+    """To slide along the edges of a narrow one. This needs burn-in."""
+    SWITCH = 2
     """Between modes that are known."""
 
 
@@ -119,8 +117,7 @@ class StretchedChain:
     rng: np.random.Generator
     tick: Callable[[float], None]
     forks: Sequence[Fork] = ()
-    """Where jumps between modes are tried, once in every `sweeps_per_jump`."""
-    sweeps_per_jump: int = 2
+    """Where jumps between modes are tried."""
     bend: Bend | None = None
     anchors: np.ndarray | None = None
     """The knots at which stretches may meet, if not all. They include the last."""
@@ -169,9 +166,9 @@ class StretchedChain:
             if self.bend is not None:
                 self.path -= self.bend.shift
 
-    def sweep(self, first: int, last: int, sweeps: int, recorders: Sequence[Recorder] = (), *, more: int = 0) -> None:
-        """Sweep one stretch so many times, with the extra sweeps of the slow places in it, and then `more` without."""
-        whole, part = self._ordinary(first, last, sweeps + more), self.path[first : last + 1]
+    def sweep(self, first: int, last: int, sweeps: int, recorders: Sequence[Recorder] = ()) -> None:
+        """Sweep one stretch so many times, with the extra sweeps of the slow places in it."""
+        whole, part = self._ordinary(first, last, sweeps), self.path[first : last + 1]
         places, forks = _inside(self.places, first, last), _inside(self.forks, first, last)
         if places or forks:
             for done in self.extra_sweeps(first, last, sweeps):
@@ -179,8 +176,6 @@ class StretchedChain:
                 whole.run(part, 1, self.stream, now, tick=self.tick)
         else:
             whole.run(part, sweeps, self.stream, recorders, tick=self.tick)
-        if more:
-            whole.run(part, more, self.stream, tick=self.tick)
 
     def extra_sweeps(self, first: int, last: int, turns: int) -> Iterator[int]:
         """Give the slow places and forks between two steps their due for so many sweeps, yielding after each."""
@@ -192,7 +187,7 @@ class StretchedChain:
                     with self._unbent_part(place.first, place.last) as part:
                         move(part, count)
                     self.tick(count * place.cost(self.options))
-            for fork, jump in jumps if done % self.sweeps_per_jump == 0 else ():
+            for fork, jump in jumps if done % _SWEEPS_PER_JUMP == 0 else ():
                 with self._unbent_part(fork.first, fork.last) as part:
                     jump.attempt(part, self.rng, self.stream)
             yield done
@@ -227,11 +222,12 @@ class StretchedChain:
         if place.tilts is not None:
             switch = Switch(self.model, place.first, place.last, place.tilts, place.particles(self.options))
             return lambda part, count: switch.run(part, count, self.rng, self.stream)
-        sweeper, reflection = self._extra_sweeper(place), self._reflection(place)
+        sweeper = self._extra_sweeper(place)
+        reflection = Reflection(self.model, place.first, place.last, self.flip(place.first, place.last))
 
         def move(part: np.ndarray, count: int) -> None:
             sweeper.run(part, count, self.stream)
-            if reflection is not None and self.rng.random() < 0.5:
+            if self.rng.random() < 0.5:
                 reflection.attempt(part, self.rng)
 
         return move
@@ -241,19 +237,12 @@ class StretchedChain:
         first, last = place.first, place.last
         tuned, slow = self.clock[first : last + 1], self.slow_clock[first : last + 1]
         cuts = [_Cut(tuned, 1.0, self.rng.random())]
-        if self.options.tuned and place.move == Move.FINE:
-            cuts += [_Cut(np.arange(len(tuned)), length, self.rng.random()) for length in _FINE_STEPS]
-        elif self.options.tuned:
+        if self.options.tuned:
             shortest = 3 * (slow[-1] - slow[0]) / (last - first)
             cuts += [_Cut(slow, length, self.rng.random(), length > 0.5) for length in _LENGTHS if length >= shortest]
         sweeper = self._sweeper(first, last, cuts, place.particles(self.options), None)
         sweeper.phase = int(self.rng.integers(len(cuts)))
         return sweeper
-
-    def _reflection(self, place: Place) -> Reflection | None:
-        if place.move == Move.FINE:
-            return None
-        return Reflection(self.model, place.first, place.last, self.flip(place.first, place.last))
 
     def _sweeper(self, first: int, last: int, cuts: list[_Cut], particles: int, bend: Bend | None) -> Sweeper:
         return Sweeper(

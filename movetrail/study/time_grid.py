@@ -55,8 +55,6 @@ class Segment:
     model: MovementModel
     step: int
     times: int | np.ndarray | None
-    among: int = 1
-    """How many segments the animal has."""
 
     @property
     def tallied(self) -> bool:
@@ -183,6 +181,6 @@ def split(movement: Movement, timing: Timing, cell: float | None, barriers: bool
     step = timing.step or default_step(movement, cell, barriers)
     parts = cut_at_gaps(fixes, timing, movement.breaks)
     return [
-        Segment(part, number, model.during(part.time[0], part.time[-1]), step, timing.times, len(parts))
+        Segment(part, number, model.during(part.time[0], part.time[-1]), step, timing.times)
         for number, part in enumerate(parts)
     ]
