@@ -8,11 +8,11 @@ from movetrail.learning.unknowns import KNOWN, Term, Unknowns
 from movetrail.movement.states.course import Course
 from movetrail.sampling.scene import Scene
 from movetrail.smc.compiling import inlined, kernel
-from movetrail.smc.lanes import WIDTH, full, store
+from movetrail.smc.lanes import full, store
 from movetrail.terrain.ground import BARRIER, Ground, cell_at, in_phase, to_cells, touches
 from movetrail.terrain.lines import any_within, has_barrier, meetings, weigh_step
 from movetrail.terrain.overlaid import IDLE
-from movetrail.terrain.turning_back import Shore, shore, shore_bonus
+from movetrail.terrain.turning_back import Shore, shore, shore_bonus, take_aim
 from movetrail.units import HOUR
 
 WITH, WITHOUT = 0, 1
@@ -230,8 +230,7 @@ def _turning_bonus(layout: _Layout, k: int, column: float, row: float, heading: 
     fenced = has_barrier(ground.lines, k) and any_within(ground.lines, column - far, row - far, column + far, row + far)
     if room > far and not fenced:
         return 0.0
-    pulled = layout.shore.pull[k] * heading
-    store(aims, 0, full(ground.west + column / ground.columns_per_metre + pulled.real))
-    store(aims, WIDTH, full(ground.north - row / ground.rows_per_metre + pulled.imag))
+    take_aim(layout.shore, k, 0, full(ground.west + column / ground.columns_per_metre), full(heading.real))
+    take_aim(layout.shore, k, 1, full(ground.north - row / ground.rows_per_metre), full(heading.imag))
     store(aims, 0, shore_bonus(layout.shore, ground, k, np.int64(fenced)))
     return aims[0]

@@ -41,6 +41,7 @@ _HELD = 32.0  # cells: about so many are held back by the ends of a block, or tw
 # Hardness is one over the cells in a block that passes every other time.
 _EASIEST, _FIRST, _HARDEST = 1 / 2000, 1 / 100, 1 / 3
 _LEARNING_RATE, _MOVES_TO_SETTLE = 1.5, 10
+_MOST_PARTICLE_STEPS = 400_000  # in a block of the best length, which bounds memory
 _JUMP_EVERY = 4  # sweeps. It then makes as many, since they are dear to set up.
 
 
@@ -96,11 +97,15 @@ class JointSampler:
         self._moves = self._added + (moves_for(near) if self._chain.schedule.adaptive else 1.0)
         # The best length balances the cells that its ends hold back against the chance of a refusal.
         ticks = np.sqrt(self._hardness / self._held)
-        self._clocks = [np.cumsum(self._cells * one) for one in (ticks, np.maximum(ticks, 0.5 / self._held))]
+        least = self._chain.schedule.sweep.particles / _MOST_PARTICLE_STEPS
+        # Extra moves have a clock of their own, so that they do not spread far over easy ground.
+        self._clocks = [np.cumsum((self._cells * one).clip(least)) for one in (ticks, ticks.clip(0.5 / self._held))]
 
     def _cut(self, cut: _Cut, due: float) -> np.ndarray:
         """Cut blocks from a random start, and return the ends of those that get more moves than `due`."""
         clock, knots, last = self._clocks[int(due >= 1)], self._scene.knots, len(self.path) - 1
+        if (hours := self._chain.schedule.block_hours) and not cut.at_fixes:
+            clock = self._scene.blind.chain.times * (cut.length / hours)
         ticks = np.arange(self._rng.random() * cut.length, clock[-1], cut.length)
         inner = knots[clock[knots].searchsorted(ticks)] if cut.at_fixes else clock.searchsorted(ticks)
         inner = np.unique(inner)
@@ -118,6 +123,7 @@ class JointSampler:
             return self._filter.run(ends, self.path, bars)
 
         evidence, chances = weigh(None), np.zeros(len(ends))
+        assert np.isfinite(evidence).all(), "a chain's own path is always passable"
         for _ in range(move.proposals):
             self._course.propose(self.path, ends, move.rounds)
             bars = evidence - self._rng.exponential(size=len(ends))

@@ -31,7 +31,7 @@ class Lures(NamedTuple):
 
     def corrections(self, scene: Scene) -> np.ndarray:
         """Return as `Terrain.quadratics` the log density of the fixes at each point, less that of their lures."""
-        if np.array_equal(self.xy, scene.xy):
+        if np.array_equal(self.xy, scene.xy) and np.array_equal(self.cov, scene.cov):
             return NO_QUADRATICS
         terms, at = np.zeros((len(scene), 7)), scene.grid.at
         terms[at, :2] = scene.xy

@@ -20,17 +20,16 @@ class Sampler:
     """Settings of the sampler, for experts. Values that are given are obeyed, and the rest are chosen for the data.
 
     The choices never depend on the number of cores. A sweep is one update of the whole path, or of its states.
-    Under the default model the particle filter runs only where barriers make other moves slow. Elsewhere `particles`,
-    `blocking` and `resampling` make no difference.
 
     Args:
-        particles: Candidate paths in each filter. The default is 16, and 128 where mixing is slow.
+        particles: Candidate paths in each filter. The default is 16 and, at one speed, 128 where mixing is slow.
         chains: Independent Markov chains for each segment, which share the draws. The default is 4.
         burn_in: Sweeps before the first draw is kept. The default is 24.
         thin: Sweeps per kept draw. The default is 4, or more so that the chains make at least 400 sweeps in all,
             with extra sweeps for intervals that mix slowly. Giving it switches those off.
         blocking: "auto", or the duration of the blocks in which a path is redrawn, such as "2h". Their offset
-            shifts between sweeps. Giving a duration switches off the jumps between routes.
+            shifts between sweeps. With states, every third move uses them. Giving a duration switches off the jumps
+            between routes.
         resampling: "systematic", "killing" or "multinomial".
 
     Example:

@@ -50,7 +50,7 @@ class Billiards:
 
     def __init__(self, model: FeynmanKac, first: int, last: int) -> None:
         part, times = PinnedPart(model.chain, first, last), model.chain.times[first : last + 1]
-        self._model, self._first, self._part, self._angle = model, first, part, _FIRST_ANGLE
+        self._model, self._first, self._part, self.angle = model, first, part, _FIRST_ANGLE
         cov = leading_covariances(from_roots(times, part.means, part.transition, part.root), 2)
         self._spread = np.sqrt(np.einsum("kii->k", cov))
 
@@ -63,16 +63,16 @@ class Billiards:
         dims, work, push = dimension(path.shape[1]), np.zeros((4, max(path.shape[1], 3), WIDTH)), np.zeros(path.shape)
         before = self._log_weight(path)
         while turns > 0:
-            count = min(turns, math.ceil(rng.uniform(0.5, 1.5) * _SWING / self._angle))
+            count = min(turns, math.ceil(rng.uniform(0.5, 1.5) * _SWING / self.angle))
             moved, velocity = path - middle, (part.root @ rng.standard_normal((*path.shape, 1)))[:, :, 0]
             accumulate(part.transition, velocity)
-            bounces = _travel(dims, table, moved, velocity, self._angle, count, push, work)
+            bounces = _travel(dims, table, moved, velocity, self.angle, count, push, work)
             moved += middle
             if -rng.exponential() < (after := self._log_weight(moved)) - before:
                 path[:], before = moved, after
             if tune:
                 wanted = (count / _TURNS_PER_BOUNCE + 4) / (bounces + 4)
-                self._angle = min(self._angle * math.sqrt(wanted), _WIDEST_ANGLE)
+                self.angle = min(self.angle * math.sqrt(wanted), _WIDEST_ANGLE)
             turns -= count
 
     def _log_weight(self, path: np.ndarray) -> float:

@@ -154,24 +154,18 @@ def _check_start(model: FeynmanKac, initial: ArrayLike) -> np.ndarray:
     return path - model.chain.means
 
 
-def log_potentials(
-    model: FeynmanKac, path: np.ndarray, *, first: int = 0, rows: np.ndarray | None = None
-) -> np.ndarray:
-    """Return log G_k along a path that starts at step `first`, or at some `rows` of it."""
-    rows = np.arange(len(path)) if rows is None else rows
-    out = np.empty(len(rows))
-    _along(model._function, model._packed, int(first), path, rows, np.zeros((3, path.shape[1], WIDTH)), out)
+def log_potentials(model: FeynmanKac, path: np.ndarray, *, first: int = 0) -> np.ndarray:
+    """Return log G_k along a path that starts at step `first`."""
+    out = np.empty(len(path))
+    _along(model._function, model._packed, int(first), path, np.zeros((3, path.shape[1], WIDTH)), out)
     return out
 
 
 @kernel
-def _along(
-    function: int, packed: np.ndarray, first: int, path: np.ndarray, rows: np.ndarray, work: np.ndarray, out: np.ndarray
-) -> None:
-    for row in range(len(rows)):
-        k = rows[row]
+def _along(function: int, packed: np.ndarray, first: int, path: np.ndarray, work: np.ndarray, out: np.ndarray) -> None:
+    for k in range(len(path)):
         for i in range(path.shape[1]):
             for n in range(WIDTH):
                 work[0, i, n], work[1, i, n] = path[max(k - 1, 0), i], path[k, i]
         call_batch(function, first + k, 1, work[0], work[1], work[2], packed)
-        out[row] = work[2, 0, 0]
+        out[k] = work[2, 0, 0]

@@ -124,7 +124,7 @@ class StretchedChain:
 
     def __post_init__(self) -> None:
         self.stream, self.forks = new_stream(self.rng), self.forks if self.options.tuned else ()
-        self._billiards: dict[tuple[int, int], Billiards] = {}
+        self._billiards: dict[int, Billiards] = {}
         self._burning_in = False
         # Long blocks last two tuned blocks or two intervals between knots, whichever is more.
         by_interval = np.repeat(1 / np.diff(self.knots), np.diff(self.knots))
@@ -215,9 +215,11 @@ class StretchedChain:
     def _extra(self, place: Place) -> Callable[[np.ndarray, int], None]:
         """Return a function that gives the part of the path in a place so many of its extra sweeps."""
         if place.move == Move.BILLIARDS:
-            if (ends := (place.first, place.last)) not in self._billiards:
-                self._billiards[ends] = Billiards(self.model, *ends)
-            billiards = self._billiards[ends]
+            # A stretch may cut a place, and differently in each round. Its parts share one angle.
+            whole = next(one for one in self.places if one.first <= place.first and place.last <= one.last).first
+            billiards = Billiards(self.model, place.first, place.last)
+            billiards.angle = self._billiards.get(whole, billiards).angle
+            self._billiards[whole] = billiards
             return lambda part, count: billiards.run(part, count * TURNS_PER_SWEEP, self.rng, tune=self._burning_in)
         if place.tilts is not None:
             switch = Switch(self.model, place.first, place.last, place.tilts, place.particles(self.options))

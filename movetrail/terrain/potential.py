@@ -29,7 +29,7 @@ from movetrail.smc.lanes import (
 from movetrail.smc.potentials import BATCH_SIGNATURE, Potential, unpacker
 from movetrail.terrain.ground import BARRIER, Ground, in_phase, locate, sample_ground, to_cells, touches
 from movetrail.terrain.lines import any_within, has_barrier, margin_beside, weigh_step
-from movetrail.terrain.turning_back import Shore, shore, shore_bonus
+from movetrail.terrain.turning_back import Shore, shore, shore_bonus, take_aim
 
 NO_QUADRATICS = np.zeros((0, 7))
 
@@ -102,8 +102,8 @@ def _log_g(k: int, count: int, d: int, width: int, previous: Any, current: Any, 
             if bits(ashore & (positions() < count - at)):
                 fenced = min(count - at, WIDTH) if by_barrier_lines else 0
                 for axis in range(2):
-                    pulled = near.pull[k] * load(current, (axis + 2) * width + at) if near.pull[k] else full(0.0)
-                    store(near.aims, axis * WIDTH, load(current, axis * width + at) + pulled)
+                    heading = load(current, (axis + 2) * width + at) if near.pull[k] else full(0.0)
+                    take_aim(near, k, axis, load(current, axis * width + at), heading)
                 value += where(ashore, shore_bonus(near, ground, k, fenced), 0.0)
         store(out, at, where(passable, value, value - cost[k] * (1.0 + slope * room)))
 

@@ -34,7 +34,7 @@ from typing import NamedTuple
 import numpy as np
 
 from movetrail.smc.compiling import inlined, kernel
-from movetrail.smc.lanes import WIDTH, Lanes, convert, full, gather, load, view, where
+from movetrail.smc.lanes import WIDTH, Lanes, convert, full, gather, load, store, view, where
 from movetrail.terrain.gates import has_barrier_lines
 from movetrail.terrain.ground import BARRIER, Ground, locate, to_cells
 from movetrail.terrain.lines import look_both_ways
@@ -45,6 +45,7 @@ _LEAST_POWER, _COLUMNS, _SHIFT = -10, 8 * 28 + 1, 20
 # Its rows are for the odds of the part of a step that the heading does not foretell, four to each doubling.
 _LEAST_ODDS, _ROWS = -12, 4 * 19
 _PROBES, _GOLDEN_ANGLE = 16, 2.3999632
+_FURTHEST_PROBE = float(np.sqrt(2 * np.log(2 * _PROBES**2)))  # standard deviations
 _LEAST_PASSABLE = 1 / 3  # With no limit to the bonus, a centre could drift ever deeper into a barrier.
 _LEAST_CELLS, _LONGEST_HEADING = 0.5, 3.0
 _RETURNING = 5.0  # Probes count as much as sights where the pull is a fifth of the step.
@@ -104,7 +105,8 @@ def _set_steps(shore: Shore, reach: np.ndarray, per_metre: float, points: np.nda
             foretold, rest, pull = max(sizes[0, k], 0.0) ** 2, sizes[1, k], max(-sizes[0, k], 0.0)
             odds, variance = np.log2((rest + 1e-300) / (foretold + 1e-100)), foretold + rest
             row, precision = int(min(max(4 * (odds - _LEAST_ODDS) + 0.5, 0.0), _ROWS - 1.0)), 1 / (variance + 1e-12)
-            cells = 1 + (reach[row] * np.sqrt(variance) + _LONGEST_HEADING * pull) * per_metre if variance else 0.0
+            steps = max(reach[row], _FURTHEST_PROBE if pull else 0.0)
+            cells = 1 + (steps * np.sqrt(variance) + _LONGEST_HEADING * pull) * per_metre if variance else 0.0
             share = 1 / (1 + _RETURNING * pull * np.sqrt(precision))
         at = points[k]
         shore.precision[at], shore.row[at], shore.reach[at] = precision, row * _COLUMNS, cells
@@ -167,6 +169,14 @@ def _look(cells: np.ndarray, clear_above: np.ndarray, sights: np.ndarray) -> Non
                 above, passable = np.int64(clear_above[column]), cells[row, column] & 255 != BARRIER
                 sights[row, column] |= (clear | above << 16) << 8 * back
                 clear, clear_above[column] = min(clear + 1, _FAR) * passable, min(above + 1, _FAR) * passable
+
+
+@inlined
+def take_aim(shore: Shore, k: int, axis: int, position: Lanes, heading: Lanes) -> None:
+    """Set `shore.aims` along one axis. The heading is limited, so that nothing is earned beyond the step's reach."""
+    most = _LONGEST_HEADING
+    heading = where(heading < most, where(heading > -most, heading, -most), most)
+    store(shore.aims, axis * WIDTH, position + shore.pull[k] * heading)
 
 
 @inlined

@@ -43,13 +43,12 @@ class Course:
         self._draw = -1
         self.use_parameters(0.0)
 
-    def use_parameters(self, place: float) -> bool:
-        """Take the draw of the parameters that lies at this share of the way through them. Tell if it is new."""
+    def use_parameters(self, place: float) -> None:
+        """Take the draw of the parameters that lies at this share of the way through them."""
         draw = int(place % 1 * len(self._parameters.walks))
-        if new := draw != self._draw:
+        if draw != self._draw:
             self._draw, self._now = draw, self._parameters.setting(draw, self._line, self.states, self._added)
             self._wide = wide_groups(self._now)
-        return new
 
     def steady_rest(self) -> None:
         """Prepare for a chain that keeps its path when the parameters change.
