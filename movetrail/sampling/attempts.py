@@ -49,7 +49,7 @@ def run_until_mixed(
     scene: Scene, found: Survey | None, schedule: Schedule, seed: int, runner: Runner, gatherer: Gatherer
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each interval's ESS and R-hat in the last attempt. With no survey, the chains ignore the terrain."""
-    attempts, levels = most_attempts(scene), np.full(len(scene.knots) - 1, Effort.ORDINARY)
+    attempts, levels = most_attempts(scene, blind=not found), np.full(len(scene.knots) - 1, Effort.ORDINARY)
     if found and schedule.adaptive:
         levels[scene.per_interval(scene.blind.squares(found.route - scene.blind.mean) > _DETOUR**2)] = Effort.WATCHED
     chains = _Chains(scene, found, schedule, seed, runner)

@@ -43,8 +43,8 @@ NO_EXTRA = Extra((), np.zeros(0, np.int64), 0.0)
 
 PILOT_SWEEPS = 24
 
-# With states, the moves at each level that three attempts can reach. A blind move does less.
-_MOVES, _BLIND_MOVES = np.array([1, 2, 5, 16]), np.array([1, 2, 6, 24])
+# With states, the moves at each level that the attempts can reach. A blind move does less.
+_MOVES, _BLIND_MOVES = np.array([1, 2, 5, 16, 48]), np.array([1, 2, 6, 24])
 _EASY = 1 / 160  # Harder ground gets extra moves from the start, as the root of its hardness.
 _DEAR = 2.0  # A long segment that takes more moves than this on average is not run again.
 _WORTH_A_TILT = 0.4  # standard deviations
@@ -64,10 +64,10 @@ _SHARE, _SHARE_AT_ONE_SPEED, _STEPS = 7.0, 2.5, 30_000
 _JUMP_PER_STEP, _JUMP_OVERHEAD, _SHARE_FOR_JUMPS = 10, 1000, 0.3
 
 
-def most_attempts(scene: Scene) -> int:
+def most_attempts(scene: Scene, *, blind: bool) -> int:
     """Return how often a segment may be run, counting pilots that find slow places."""
     if scene.model.switches:
-        return 2 if _is_long(scene) else 3
+        return 2 if _is_long(scene) else len(_BLIND_MOVES if blind else _MOVES) - 1
     return len(_SPENT)
 
 
