@@ -45,8 +45,8 @@ PILOT_SWEEPS = 24
 
 # With states, the moves at each level that the attempts can reach. A blind move does less.
 _MOVES, _BLIND_MOVES = np.array([1, 2, 5, 16, 48]), np.array([1, 2, 6, 24])
-_EASY = 1 / 160  # Harder ground gets extra moves from the start, as the root of its hardness.
-_DEAR = 2.0  # A long segment that takes more moves than this on average is not run again.
+_EASY = 1 / 300  # Harder ground gets extra moves from the start, as the root of its hardness.
+_DEAR = 1.8  # A long segment that takes more moves than this on average is not run again.
 _WORTH_A_TILT = 0.4  # standard deviations
 _MOVE_OVERHEAD = 400  # steps
 _LEFT_BEHIND = 0.005  # the share of slowest intervals that is not waited for, where all get the same moves
